@@ -1,0 +1,326 @@
+"""The ways to state what is known about a quantity (JCGM 101 6.4)."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
+
+from pydantic import Discriminator, Field, Strict, Tag, model_validator
+
+from virtumet.schemas.base import Count, Description, NonNegative, Number, Positive, Schema, UnitText, Whole
+
+
+class Stated(Schema):
+    # The sets of optional parameters that each state the distribution in full.
+    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
+
+    distribution: str
+    """The distribution's name."""
+    unit: UnitText | None = None
+    """The quantity's unit, such as `mg`, `kg/m3` or `degC`. An override without one takes its default's."""
+    description: Description | None = None
+    """What the quantity is, for reports."""
+    dof: Positive | None = None
+    """Degrees of freedom of the standard uncertainty. Only the law of propagation uses them."""
+
+    @model_validator(mode="after")
+    def _one_alternative(self) -> Self:
+        given = {name for names in self.alternatives for name in names if getattr(self, name) is not None}
+        if self.alternatives and given not in map(set, self.alternatives):
+            ways = "; ".join(" and ".join(names) for names in self.alternatives)
+            got = ", ".join(sorted(given)) or "none of them"
+            raise ValueError(f"State the {self.distribution} distribution by exactly one of: {ways}. It has {got}.")
+        return self
+
+
+class Constant(Stated):
+    """A value without uncertainty. A bare number means the same."""
+
+    distribution: Literal["constant"]
+    """The distribution's name."""
+    value: Number
+    """The value."""
+
+
+class Normal(Stated):
+    """Gaussian (JCGM 101 6.4.7)."""
+
+    alternatives = (("sd",), ("variance",), ("expanded_uncertainty", "coverage_factor"))
+
+    distribution: Literal["normal"]
+    """The distribution's name."""
+    mean: Number
+    """The best estimate."""
+    sd: NonNegative | None = None
+    """The standard uncertainty."""
+    variance: NonNegative | None = None
+    """The square of the standard uncertainty."""
+    expanded_uncertainty: NonNegative | None = None
+    """U, as on a certificate. Needs `coverage_factor`."""
+    coverage_factor: Positive | None = None
+    """The k of U = k·u."""
+
+
+class Bounded(Stated):
+    alternatives = (("lower", "upper"), ("mean", "half_width"))
+
+    lower: Number | None = None
+    """The lower limit."""
+    upper: Number | None = None
+    """The upper limit."""
+    mean: Number | None = None
+    """The midpoint."""
+    half_width: NonNegative | None = None
+    """Half the distance between the limits."""
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Self:
+        if self.lower is not None and self.upper is not None and self.lower > self.upper:
+            raise ValueError("lower is above upper. Swap them.")
+        return self
+
+
+class BoundedBySd(Bounded):
+    alternatives = (*Bounded.alternatives, ("mean", "sd"))
+
+    sd: NonNegative | None = None
+    """The standard uncertainty."""
+
+
+class Rectangular(BoundedBySd):
+    """Equally likely between two limits (JCGM 101 6.4.2)."""
+
+    distribution: Literal["rectangular", "uniform"]
+    """The distribution's name."""
+
+
+class Triangular(BoundedBySd):
+    """A symmetric triangle (JCGM 101 6.4.5)."""
+
+    distribution: Literal["triangular"]
+    """The distribution's name."""
+
+
+class Arcsine(BoundedBySd):
+    """U-shaped: a sinusoid at an unknown phase (JCGM 101 6.4.6)."""
+
+    distribution: Literal["arcsine"]
+    """The distribution's name."""
+
+
+class Trapezoidal(Bounded):
+    """A symmetric trapezoid (JCGM 101 6.4.4)."""
+
+    distribution: Literal["trapezoidal"]
+    """The distribution's name."""
+    beta: Annotated[NonNegative, Field(le=1)]
+    """The top's width divided by the base's."""
+
+
+class CurvilinearTrapezoidal(Bounded):
+    """A rectangle whose limits are known inexactly (JCGM 101 6.4.3)."""
+
+    distribution: Literal["curvilinear_trapezoidal"]
+    """The distribution's name."""
+    d: NonNegative
+    """The half-width is known to within ± d."""
+
+
+class StudentT(Stated):
+    """A scaled and shifted t-distribution (JCGM 101 6.4.9)."""
+
+    alternatives = (("scale",), ("sd",))
+
+    distribution: Literal["t"]
+    """The distribution's name."""
+    mean: Number
+    """The best estimate."""
+    dof: Positive
+    """Degrees of freedom."""
+    scale: NonNegative | None = None
+    """The scale: s/√n, or U/k from a certificate. The standard deviation is larger."""
+    sd: NonNegative | None = None
+    """The standard deviation. Needs more than 2 degrees of freedom."""
+
+    @model_validator(mode="after")
+    def _sd_exists(self) -> Self:
+        if self.sd is not None and self.dof <= 2:
+            raise ValueError("A t-distribution with dof of 2 or less has no sd. Give its scale.")
+        return self
+
+
+class Exponential(Stated):
+    """A non-negative quantity of which only the estimate is known (JCGM 101 6.4.10)."""
+
+    distribution: Literal["exponential"]
+    """The distribution's name."""
+    mean: NonNegative
+    """The best estimate."""
+
+
+class ShapeAndScale(Stated):
+    shape: Positive
+    """The shape parameter."""
+    scale: NonNegative
+    """The scale parameter, in the quantity's unit."""
+
+
+class Gamma(ShapeAndScale):
+    """Gamma (JCGM 101 6.4.11)."""
+
+    distribution: Literal["gamma"]
+    """The distribution's name."""
+
+
+class Weibull(ShapeAndScale):
+    """Weibull."""
+
+    distribution: Literal["weibull"]
+    """The distribution's name."""
+
+
+class Lognormal(Stated):
+    """A positive quantity whose logarithm is Gaussian."""
+
+    distribution: Literal["lognormal"]
+    """The distribution's name."""
+    mean: Positive
+    """The mean of the quantity itself, not of its logarithm."""
+    sd: NonNegative
+    """The standard deviation of the quantity itself."""
+
+
+class TruncatedNormal(Stated):
+    """A Gaussian cut off at one limit or two."""
+
+    alternatives = (("lower",), ("upper",), ("lower", "upper"))
+
+    distribution: Literal["truncated_normal"]
+    """The distribution's name."""
+    location: Number
+    """The mean before truncation."""
+    scale: NonNegative
+    """The standard deviation before truncation."""
+    lower: Number | None = None
+    """The lower limit."""
+    upper: Number | None = None
+    """The upper limit."""
+
+
+class Beta(Stated):
+    """Beta, stretched between two limits."""
+
+    distribution: Literal["beta"]
+    """The distribution's name."""
+    alpha: Positive
+    """The first shape parameter."""
+    beta: Positive
+    """The second shape parameter."""
+    lower: Number = 0.0
+    """The lower limit."""
+    upper: Number = 1.0
+    """The upper limit."""
+
+
+class Poisson(Stated):
+    """A count of independent events."""
+
+    distribution: Literal["poisson"]
+    """The distribution's name."""
+    mean: Annotated[NonNegative, Field(le=1e15)]
+    """The expected count."""
+
+
+class Binomial(Stated):
+    """The number of successes in a number of tries."""
+
+    distribution: Literal["binomial"]
+    """The distribution's name."""
+    count: Annotated[int, Strict(), Field(ge=0, le=10**15), Whole]
+    """The number of tries."""
+    probability: Annotated[NonNegative, Field(le=1)]
+    """The probability of success in one."""
+
+
+class Samples(Stated):
+    """Values to resample, such as an earlier evaluation's samples."""
+
+    distribution: Literal["samples"]
+    """The distribution's name."""
+    values: list[Number] = Field(min_length=1)
+    """The values, all equally likely."""
+
+
+class Observations(Stated):
+    """Repeated readings (Type A). The quantity is their mean."""
+
+    alternatives = (("values",), ("mean", "count"))
+
+    distribution: Literal["observations"] = "observations"
+    """The distribution's name."""
+    values: Annotated[list[Number], Field(min_length=1)] | None = None
+    """The readings."""
+    mean: Number | None = None
+    """The readings' mean, with `count`, instead of `values`."""
+    count: Count | None = None
+    """The number of readings."""
+    sigma: NonNegative | None = None
+    """The known standard deviation of one reading. It makes the mean Gaussian."""
+    variance: NonNegative | None = None
+    """The known variance of one reading, instead of `sigma`."""
+    sample_sd: NonNegative | None = None
+    """The experimental standard deviation of one reading. It makes the mean follow a t-distribution."""
+    dof: Positive | None = None
+    """Degrees of freedom of a pooled `sample_sd`. Default: one less than the number of readings."""
+
+    @model_validator(mode="after")
+    def _one_spread(self) -> Self:
+        spreads = [name for name in ("sigma", "variance", "sample_sd") if getattr(self, name) is not None]
+        if len(spreads) > 1:
+            raise ValueError(f"{' and '.join(spreads)} each state the spread of one reading. Keep one.")
+        if self.dof is not None and self.sample_sd is None:
+            raise ValueError("dof belongs to a pooled sample_sd. Give that spread as sample_sd, or leave dof out.")
+        if self.values is not None and self.sample_sd is not None and self.dof is None:
+            raise ValueError("values already give a spread. If sample_sd is pooled, give its dof; else leave it out.")
+        return self
+
+    @property
+    def size(self) -> int:
+        return len(self.values) if self.values is not None else self.count or 0
+
+
+_KINDS: tuple[type[Stated], ...] = (
+    *(Constant, Normal, Rectangular, Triangular, Arcsine, Trapezoidal, CurvilinearTrapezoidal, StudentT, Exponential),
+    *(Gamma, Weibull, Lognormal, TruncatedNormal, Beta, Poisson, Binomial, Samples, Observations),
+)
+BY_NAME = {name: kind for kind in _KINDS for name in get_args(kind.model_fields["distribution"].annotation)}
+
+
+def _kind(value: Any) -> str | None:
+    if isinstance(value, Stated):
+        return type(value).__name__
+    if isinstance(value, dict):
+        name = value.get("distribution")
+        return BY_NAME[name].__name__ if isinstance(name, str) and name in BY_NAME else None
+    return "Number"
+
+
+Distribution = Annotated[
+    Annotated[Number, Tag("Number")]
+    | Annotated[Constant, Tag("Constant")]
+    | Annotated[Normal, Tag("Normal")]
+    | Annotated[Rectangular, Tag("Rectangular")]
+    | Annotated[Triangular, Tag("Triangular")]
+    | Annotated[Arcsine, Tag("Arcsine")]
+    | Annotated[Trapezoidal, Tag("Trapezoidal")]
+    | Annotated[CurvilinearTrapezoidal, Tag("CurvilinearTrapezoidal")]
+    | Annotated[StudentT, Tag("StudentT")]
+    | Annotated[Exponential, Tag("Exponential")]
+    | Annotated[Gamma, Tag("Gamma")]
+    | Annotated[Weibull, Tag("Weibull")]
+    | Annotated[Lognormal, Tag("Lognormal")]
+    | Annotated[TruncatedNormal, Tag("TruncatedNormal")]
+    | Annotated[Beta, Tag("Beta")]
+    | Annotated[Poisson, Tag("Poisson")]
+    | Annotated[Binomial, Tag("Binomial")]
+    | Annotated[Samples, Tag("Samples")]
+    | Annotated[Observations, Tag("Observations")],
+    Discriminator(_kind, custom_error_type="distribution", custom_error_message="Unknown distribution"),
+]

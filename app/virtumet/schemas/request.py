@@ -1,0 +1,102 @@
+"""A request for an evaluation."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, JsonValue, Strict, Tag, model_validator
+
+from virtumet.schemas.base import Count, Flag, Name, Number, Schema, Seed, Whole
+from virtumet.schemas.distributions import Distribution, Observations
+from virtumet.schemas.model import MODEL_NAME, Model
+
+Method = Literal["propagation", "mc_ve", "inversion", "conditional"]
+IntervalKind = Literal["symmetric", "shortest"]
+Probability = Annotated[Number, Field(gt=0, lt=1)]
+
+
+def _is_text(value: Any) -> str:
+    return "Text" if isinstance(value, str) else "Other"
+
+
+ModelChoice = Annotated[
+    Annotated[str, Field(pattern=f"^{MODEL_NAME}(@[1-9][0-9]{{0,8}})?$"), Tag("Text")] | Annotated[Model, Tag("Other")],
+    Discriminator(_is_text),
+]
+Trials = Annotated[
+    Annotated[Literal["adaptive"], Tag("Text")] | Annotated[Count, Tag("Other")], Discriminator(_is_text)
+]
+
+
+class Correlation(Schema):
+    """The correlation of two inputs."""
+
+    between: list[Name] = Field(min_length=2, max_length=2)
+    """The two inputs."""
+    coefficient: Annotated[Number, Field(ge=-1, le=1)]
+    """Pearson's coefficient of the quantities themselves, whatever their shapes."""
+
+
+class Limits(Schema):
+    """Tolerance limits of an output (JCGM 106), in its unit."""
+
+    lower: Number | None = None
+    """The lowest conforming value."""
+    upper: Number | None = None
+    """The highest conforming value."""
+    min_probability: Probability | None = None
+    """Accept if the conformance probability is at least this. Without it: if the estimate is within the limits."""
+
+    @model_validator(mode="after")
+    def _has_limits_in_order(self) -> Self:
+        if self.lower is None and self.upper is None:
+            raise ValueError("Give lower, upper or both.")
+        if self.lower is not None and self.upper is not None and self.lower > self.upper:
+            raise ValueError("lower is above upper. Swap them.")
+        return self
+
+
+class ModelRequest(Schema):
+    """What an evaluation and a simulation have in common."""
+
+    model: ModelChoice
+    """A registered model, as `name` (its latest version) or `name@2`, or a model in place."""
+    inputs: dict[Name, Distribution] | None = None
+    """The inputs' distributions, over the model's defaults. A bare number is a constant."""
+    correlations: list[Correlation] | None = None
+    """Correlated inputs. Pairs that are not named are uncorrelated."""
+    simultaneous: list[Annotated[list[Name], Field(min_length=2)]] | None = None
+    """Groups of `observations` inputs that were read together, or of `samples` inputs to resample in pairs."""
+    seed: Seed | None = None
+    """The same seed gives the same samples. Default: drawn, and reported."""
+    scheme: Annotated[int, Strict(), Field(ge=1, le=1), Whole] = 1
+    """The version of the sampling scheme. Default: the newest."""
+
+
+class EvaluationRequest(ModelRequest):
+    """A model, what is known about its inputs, and how to evaluate it."""
+
+    observations: Observations | None = None
+    """VE: the real readings."""
+    check_standard: Number | None = None
+    """VE: the measurand's known value, if the readings are of a check standard. It only feeds `consistency`."""
+    method: Literal["auto", "propagation", "mc_ve", "inversion", "conditional"] = "auto"
+    """`auto` takes `propagation` for a measurement model; for a VE `mc_ve` if it is affine, else `inversion`."""
+    y0: Number | None = None
+    """VE: the virtual measurand at which `mc_ve` runs it. The result does not depend on it. Default: chosen."""
+    trials: Trials = 1_000_000
+    """The number of Monte Carlo trials, or `adaptive` to run until `significant_digits` are settled (JCGM 101 7.9)."""
+    max_trials: Count | None = None
+    """Adaptive runs: the cap. Default: 10⁸ for equations and 10⁶ for simulators, or less if the limits demand it."""
+    significant_digits: Annotated[int, Strict(), Field(ge=1, le=6), Whole] = 2
+    """Digits of the standard uncertainty that matter: for adaptive runs, the validation and the statement."""
+    coverage_probability: Probability = 0.95
+    """The probability of the coverage intervals, as a fraction."""
+    interval: IntervalKind = "symmetric"
+    """The interval that is stated, and that an adaptive run watches. Both are always reported."""
+    budget: Flag | None = None
+    """Whether to work out the uncertainty budget. Default: true for equations, false for simulators."""
+    limits: dict[Name, Limits] | None = None
+    """Tolerance limits by output, for a conformity decision."""
+    reference: Annotated[str, Field(max_length=200)] | None = None
+    """The lab's own identifier, such as an order number."""
+    metadata: dict[str, JsonValue] | None = None
+    """The lab's own data, stored with the record."""

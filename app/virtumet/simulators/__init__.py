@@ -1,0 +1,1 @@
+"""Black boxes behind one interface."""

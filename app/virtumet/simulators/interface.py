@@ -1,0 +1,47 @@
+"""What the engine needs of a black box."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Points = Mapping[str, NDArray[np.float64]]
+
+
+@dataclass(frozen=True)
+class Response:
+    # Finite, and shaped (outputs, points).
+    values: NDArray[np.float64]
+    # A fingerprint of the random generator after the call, where it can be seen. Two calls with one seed and
+    # different fingerprints did not use the same random numbers.
+    noise_state: bytes | None = None
+
+
+class Simulator(Protocol):
+    """Picklable, and safe to call from several threads. A fault raises `EvaluationError` with its cause."""
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        """The names of the quantities that it takes."""
+
+    @property
+    def noisy(self) -> bool:
+        """Whether it makes its own noise from a seed."""
+
+    def identity(self) -> dict[str, str]:
+        """For the record: the package and its version, or the server. Makes no network call."""
+
+    def offers_slope(self) -> bool:
+        """Whether `slope` may be called. May ask the server."""
+
+    def run(self, points: Points, seed: int | None) -> Response:
+        """Evaluate at arrays of one length, one for each argument.
+
+        A noisy simulator gets a seed below 2**64. Each point's noise depends only on the seed, the point's position
+        and the number of points.
+        """
+
+    def slope(self, points: Points, name: str, seed: int | None) -> Response:
+        """The derivative with respect to the measurand `name`, with the noise that `run` makes from that seed."""
