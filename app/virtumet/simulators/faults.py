@@ -1,0 +1,37 @@
+"""What both kinds of simulator need to say what went wrong."""
+
+from collections.abc import Collection
+
+from virtumet.simulators.interface import Points
+from virtumet.spelling import did_you_mean, shown
+
+WHERE = "/model/simulator"
+# How often a thread that waits for a simulator asks whether it should stop, in seconds.
+POLL_INTERVAL = 0.05
+
+_MAX_LISTED = 12
+
+
+class CallError(Exception):
+    """A call gave no answer. The text goes on from the simulator's name: "raised ValueError: ..."."""
+
+    def told_of(self, subject: str) -> str:
+        return f"{subject} {self}" + ("" if str(self).endswith((".", "?", "!")) else ".")
+
+
+def point_text(points: Points, index: int) -> str:
+    """One point in full precision, so that the simulator's author can repeat the call."""
+    return ", ".join(f"{name} = {float(column[index])!r}" for name, column in points.items())
+
+
+def foreign_text(text: str) -> str:
+    """A simulator's own words, on one line and fit to store."""
+    return shown("".join(c if c.isprintable() else "?" for c in " ".join(text[:2000].split())), 400)
+
+
+def choices(name: str, known: Collection[str]) -> str:
+    """The nearest known name, or else the known names, as a sentence with a leading space."""
+    if not known:
+        return ""
+    listed = ", ".join(sorted(known)[:_MAX_LISTED]) + (", …" if len(known) > _MAX_LISTED else "")
+    return did_you_mean(name, known) or f" Choose from: {listed}."

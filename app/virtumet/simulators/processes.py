@@ -1,0 +1,200 @@
+"""Reusable child processes for Python simulators, so that one that hangs or crashes takes nothing else with it."""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from importlib import metadata
+from typing import Any, NamedTuple
+
+from virtumet.interrupt import checkpoint
+from virtumet.simulators.faults import POLL_INTERVAL, CallError, foreign_text
+from virtumet.simulators.worker import GREETING, Call, Reply, Signature
+
+# Not multiprocessing: it runs the caller's script again in the child, and a Dask worker may not use it.
+_BOOTSTRAP = "import sys; sys.path[:] = sys.argv[1:]; from virtumet.simulators.worker import serve; serve()"
+# Blocks already run side by side, and a sum that is split over threads can depend on their number.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_MIN_IMPORT_TIME = 60.0
+_IDLE_LIFETIME = 300.0
+_GONE = object()
+
+
+class Plugin(NamedTuple):
+    """Where a simulator's code is. After an upgrade the version differs, and the old code's children lie idle."""
+
+    module: str
+    attribute: str
+    package: str
+    version: str
+
+
+class _Child:
+    """A process, and a thread that talks to it: pipes have no portable time-out, but a queue has."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        self._plugin = plugin
+        self._requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        # Linux kills the child when the thread that started it ends, so that has to be this thread.
+        threading.Thread(target=self._converse, name="simulator", daemon=True).start()
+        started = self._answers.get()
+        if isinstance(started, OSError):
+            raise CallError(f"could not be given a process: {started}")
+        self._process: subprocess.Popen[bytes] = started
+
+    def _converse(self) -> None:
+        try:
+            process = subprocess.Popen(
+                [sys.executable, "-c", _BOOTSTRAP, *map(str, sys.path)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                env=_ONE_THREAD | dict(os.environ),
+                start_new_session=True,
+            )
+        except OSError as error:
+            self._answers.put(error)
+            return
+        self._answers.put(process)
+        assert process.stdin and process.stdout
+        with suppress(OSError), process:
+            try:
+                for line in process.stdout:
+                    if line.endswith(GREETING):
+                        break
+                while (request := self._next_request()) is not None:
+                    pickle.dump(request, process.stdin, pickle.HIGHEST_PROTOCOL)
+                    process.stdin.flush()
+                    self._answers.put(pickle.load(process.stdout))
+            except (OSError, EOFError, pickle.UnpicklingError):
+                self._answers.put(_GONE)
+
+    def _next_request(self) -> Any:
+        while True:
+            try:
+                return self._requests.get(timeout=_IDLE_LIFETIME)
+            except queue.Empty:
+                with _lock:
+                    if self in _idle.get(self._plugin, ()):
+                        _idle[self._plugin].remove(self)
+                        return None
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def kill(self) -> None:
+        """End the process, and any program that the simulator started."""
+        with suppress(OSError):
+            if sys.platform == "win32":
+                self._process.kill()
+            else:
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._requests.put(None)
+
+    def ask(self, message: object, timeout: float) -> Any:
+        """Any failure ends the child, since a simulator that failed may have left its own state in disorder."""
+        deadline = time.monotonic() + timeout
+        self._requests.put((timeout, message))
+        try:
+            error, content = self._wait(deadline, timeout)
+            if error is not None:
+                raise CallError(foreign_text(error))
+        except BaseException:
+            self.kill()
+            raise
+        return content
+
+    def _wait(self, deadline: float, timeout: float) -> Any:
+        while True:
+            try:
+                answer = self._answers.get(timeout=POLL_INTERVAL)
+            except queue.Empty:
+                # A process that the simulator forked can hold the pipe open after the child's death.
+                answer = None if self.alive else _GONE
+            if answer is _GONE:
+                raise CallError(f"crashed its process{self._manner_of_death()}. The service's log may tell more")
+            if answer is not None:
+                return answer
+            checkpoint()
+            if time.monotonic() > deadline:
+                raise CallError(
+                    f"gave no answer within {timeout:g} s and was stopped. "
+                    "If it is only slow, raise VIRTUMET_SIMULATOR_TIMEOUT"
+                )
+
+    def _manner_of_death(self) -> str:
+        try:
+            status = self._process.wait(timeout=1)
+        except subprocess.TimeoutExpired:
+            return ""
+        return f" (signal {-status}, {signal.strsignal(-status)})" if status < 0 else f" (exit status {status})"
+
+
+_lock = threading.Lock()
+_idle: dict[Plugin, list[_Child]] = {}
+_signatures: dict[Plugin, Signature] = {}
+
+
+def _forget_children() -> None:
+    global _lock
+    _lock = threading.Lock()
+    _idle.clear()
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_forget_children)
+
+
+def _start(plugin: Plugin, timeout: float) -> _Child:
+    # The record names a version, and a Dask worker or an upgrade in mid-run must not belie it.
+    try:
+        installed = metadata.version(plugin.package)
+    except metadata.PackageNotFoundError:
+        installed = "none"
+    if installed != plugin.version:
+        raise CallError(
+            f"needs {plugin.package} {plugin.version}, but the machine that runs it has {installed}. "
+            "Install one version everywhere"
+        )
+    child = _Child(plugin)
+    try:
+        _signatures[plugin] = child.ask((plugin.module, plugin.attribute), max(timeout, _MIN_IMPORT_TIME))
+    except CallError as error:
+        raise CallError(f"cannot be loaded: it {error}") from None
+    return child
+
+
+def _take(plugin: Plugin, timeout: float) -> _Child:
+    with _lock:
+        while idle := _idle.get(plugin):
+            child = idle.pop()
+            if child.alive:
+                return child
+            child.kill()
+    return _start(plugin, timeout)
+
+
+def _give_back(plugin: Plugin, child: _Child) -> None:
+    with _lock:
+        _idle.setdefault(plugin, []).append(child)
+
+
+def signature_of(plugin: Plugin, timeout: float) -> Signature:
+    """Read by a child, because an import can hang or crash as well."""
+    if plugin not in _signatures:
+        _give_back(plugin, _start(plugin, timeout))
+    return _signatures[plugin]
+
+
+def call_in_child(plugin: Plugin, call: Call, timeout: float) -> Reply:
+    """Each calling thread has a child to itself, so there are never more children than threads."""
+    child = _take(plugin, timeout)
+    reply: Reply = child.ask(call, timeout)
+    _give_back(plugin, child)
+    return reply

@@ -1,0 +1,255 @@
+"""Simulators on a UM-Bridge server (protocol 1.0), which takes one point a call."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+from typing import Any
+from urllib.parse import urlsplit
+
+import numpy as np
+
+from virtumet.errors import failed, refused
+from virtumet.schemas.model import UMBridgeSimulator
+from virtumet.settings import EngineSettings
+from virtumet.simulators.connections import server_at
+from virtumet.simulators.faults import WHERE, CallError, choices, foreign_text, point_text
+from virtumet.simulators.interface import Points, Response
+from virtumet.spelling import shown
+
+# Seeds fit a signed 32-bit integer, and avoid the two values that some generators treat specially.
+_MAX_SEED = 2**31 - 2
+# The reference server prints Python's `nan` and `inf`, which are not JSON.
+_BARE_NON_FINITE = re.compile(rb"(?<=[\[,\s])-?(?:nan|inf)(?=[\],\s])", re.IGNORECASE)
+# How servers that keep to JSON write what is not a finite number.
+_NOT_FINITE = (None, "NaN", "NA", "Inf", "-Inf", "Infinity", "-Infinity")
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """What the server says of the model."""
+
+    input_sizes: list[int]
+    output_sizes: list[int]
+    derivative: str | None
+
+
+@dataclass
+class RemoteModel:
+    spec: UMBridgeSimulator
+    outputs: int
+    url: str = field(repr=False)
+    concurrency: int
+    timeout: float
+    _layout: _Layout | None = None
+
+    @property
+    def arguments(self) -> tuple[str, ...]:
+        return tuple(self.spec.arguments)
+
+    @property
+    def optional(self) -> frozenset[str]:
+        return frozenset()
+
+    @property
+    def noisy(self) -> bool:
+        return self.spec.noisy
+
+    def identity(self) -> dict[str, str]:
+        address = urlsplit(self.url)
+        return {
+            "simulator": self.spec.name,
+            "simulator_server": self.spec.server,
+            "simulator_url": f"{address.scheme}://{address.netloc.rpartition('@')[2]}{address.path}",
+        }
+
+    def offers_slope(self) -> bool:
+        with self._naming_faults():
+            return self.outputs == 1 and self._described().derivative is not None
+
+    def run(self, points: Points, seed: int | None) -> Response:
+        with self._naming_faults():
+            sizes = self._described().output_sizes
+
+            def flattened(output: Any) -> list[float]:
+                if not isinstance(output, list) or len(output) != len(sizes):
+                    raise _wrong_shape(output, f"{len(sizes)} vector(s)")
+                return [_finite(x) for vector, size in zip(output, sizes, strict=True) for x in _vector(vector, size)]
+
+            return self._at_each_point("/Evaluate", {}, points, seed, flattened)
+
+    def slope(self, points: Points, name: str, seed: int | None) -> Response:
+        with self._naming_faults():
+            layout = self._described()
+            places = [(i, size, j) for i, size in enumerate(layout.input_sizes) for j in range(size)]
+            vector, size, position = places[self.arguments.index(name)]
+            fields: dict[str, Any] = {"outWrt": layout.output_sizes.index(1), "inWrt": vector}
+            if layout.derivative == "Gradient":
+                fields["sens"] = [1.0]
+            else:
+                fields["vec"] = [float(j == position) for j in range(size)]
+                size, position = 1, 0
+            return self._at_each_point(
+                f"/{layout.derivative}", fields, points, seed, lambda output: [_finite(_vector(output, size)[position])]
+            )
+
+    @contextmanager
+    def _naming_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except CallError as error:
+            subject = f"The simulator '{shown(self.spec.name)}' on the UM-Bridge server '{self.spec.server}'"
+            raise failed(WHERE, error.told_of(subject)) from None
+
+    def _call(self, route: str, bodies: Sequence[bytes | None], read: Callable[[int, int, bytes], Any]) -> list[Any]:
+        return server_at(self.url, self.concurrency).call(route, bodies, read, self.timeout)
+
+    def _at_each_point(
+        self, route: str, fields: dict[str, Any], points: Points, seed: int | None, values: Callable[[Any], list[float]]
+    ) -> Response:
+        given = {name: points[name] for name in self.arguments}
+        rows = np.column_stack(list(given.values()))
+        if not (finite := np.isfinite(rows).all(axis=1)).all():
+            raise CallError(f"cannot be sent {point_text(given, int(finite.argmin()))}. Narrow the distributions")
+        cuts = list(pairwise(accumulate(self._described().input_sizes, initial=0)))
+        configs = [{"seed": s} for s in _point_seeds(seed, len(rows))] if self.noisy else [{}] * len(rows)
+        bodies = [
+            self._body(**fields, input=[row[start:end] for start, end in cuts], config=config)
+            for row, config in zip(rows.tolist(), configs, strict=True)
+        ]
+
+        def read(index: int, status: int, content: bytes) -> list[float]:
+            try:
+                return values(_member(_document(status, content), "output"))
+            except CallError as error:
+                with_seed = f" with the seed {configs[index]['seed']}" if self.noisy else ""
+                cause = str(error).rstrip(".")
+                raise CallError(f"{cause}. The call was {route} at {point_text(given, index)}{with_seed}") from None
+
+        answers = np.array(self._call(route, bodies, read), dtype=np.float64)
+        return Response(np.ascontiguousarray(answers.reshape(len(rows), self.outputs).T))
+
+    def _body(self, **fields: Any) -> bytes:
+        return json.dumps({"name": self.spec.name, **fields}).encode()
+
+    def _ask(self, route: str, body: bytes | None) -> Any:
+        return self._call(route, [body], lambda _, status, content: _document(status, content))[0]
+
+    def _described(self) -> _Layout:
+        if self._layout is None:
+            self._check_info()
+            support = _member(self._ask("/ModelInfo", self._body()), "support", dict)
+            if not support.get("Evaluate"):
+                raise CallError("does not support Evaluate. Make the model declare it")
+            self._layout = _Layout(
+                self._sizes("InputSizes", len(self.arguments), "`arguments` names"),
+                self._sizes("OutputSizes", self.outputs, "the model has"),
+                # A forward derivative along one direction is the cheaper of the two.
+                next((feature for feature in ("ApplyJacobian", "Gradient") if support.get(feature)), None),
+            )
+        return self._layout
+
+    def _check_info(self) -> None:
+        info = self._ask("/Info", None)
+        version = _member(info, "protocolVersion")
+        if str(version) not in ("1", "1.0"):
+            raise CallError(f"speaks protocol version {foreign_text(str(version))}. Use a server of version 1.0")
+        models = _member(info, "models", list)
+        if self.spec.name not in models:
+            raise CallError(f"does not exist.{choices(self.spec.name, [foreign_text(str(m)) for m in models])}")
+
+    def _sizes(self, route: str, expected: int, source: str) -> list[int]:
+        answer = self._ask(f"/{route}", self._body(config={"seed": 1} if self.noisy else {}))
+        sizes: list[Any] = _member(answer, route[0].lower() + route[1:], list)
+        if not all(type(size) is int and size >= 0 for size in sizes):
+            raise _wrong_shape(sizes, "a list of sizes")
+        if sum(sizes) != expected:
+            raise CallError(
+                f"has {sum(sizes)} {route.removesuffix('Sizes').lower()}(s), in vectors of sizes "
+                f"{foreign_text(str(sizes))}, but {source} {expected}. Make the two agree"
+            )
+        return sizes
+
+
+def _point_seeds(seed: int | None, count: int) -> list[int]:
+    """Part of the sampling scheme: stored results depend on it. numpy keeps a bit generator's raw stream stable."""
+    assert seed is not None
+    seeds: list[int] = (1 + np.random.SFC64(seed).random_raw(count) % _MAX_SEED).tolist()
+    return seeds
+
+
+def _document(status: int, content: bytes) -> dict[str, Any]:
+    document = None
+    for text in (content, _BARE_NON_FINITE.sub(b"NaN", content)):
+        try:
+            document = json.loads(text)
+            break
+        except (ValueError, RecursionError):
+            continue
+    if isinstance(document, dict) and (error := document.get("error")):
+        said = f"{error.get('type')}: {error.get('message')}" if isinstance(error, dict) else str(error)
+        raise CallError(f"reported {foreign_text(said)}")
+    if 300 <= status < 400:
+        raise CallError("answered with a redirect, which is not followed. Configure the server's final address")
+    if status != 200 or not isinstance(document, dict):
+        said = foreign_text(content.decode(errors="replace"))
+        if status >= 500:
+            raise CallError(f"failed with HTTP status {status} ({said}). The server's log should tell why")
+        raise CallError(f"answered with HTTP status {status} and '{said}', which is not UM-Bridge. Check its address")
+    return document
+
+
+def _member(document: dict[str, Any], key: str, kind: type = object) -> Any:
+    if key not in document or not isinstance(document[key], kind):
+        raise _wrong_shape(document, f"'{key}'")
+    return document[key]
+
+
+def _vector(value: Any, size: int) -> list[Any]:
+    if not isinstance(value, list) or len(value) != size:
+        raise _wrong_shape(value, f"a vector of {size} number(s)")
+    return value
+
+
+def _finite(value: Any) -> float:
+    if type(value) in (int, float) and abs(value) <= sys.float_info.max:
+        return float(value)
+    if value in _NOT_FINITE or type(value) in (int, float):
+        raise CallError(
+            "returned NaN or infinity. Mend the simulator, or keep the quantities within the range where it holds"
+        )
+    raise _wrong_shape(value, "a number")
+
+
+def _wrong_shape(value: Any, expected: str) -> CallError:
+    return CallError(f"returned {foreign_text(json.dumps(value))} where the protocol needs {expected}")
+
+
+def _is_address(url: str) -> bool:
+    try:
+        address = urlsplit(url)
+        return address.scheme in ("http", "https") and bool(address.hostname) and address.port != 0 and " " not in url
+    except ValueError:
+        return False
+
+
+def open_remote_model(spec: UMBridgeSimulator, outputs: int, settings: EngineSettings) -> RemoteModel:
+    url = settings.umbridge_servers.get(spec.server)
+    if url is None:
+        raise refused(
+            f"{WHERE}/server",
+            f"No UM-Bridge server is named '{shown(spec.server)}'.{choices(spec.server, settings.umbridge_servers)} "
+            "A request gives a server's name, never its URL; the operator lists them in VIRTUMET_UMBRIDGE_SERVERS.",
+        )
+    if not _is_address(url):
+        raise refused(
+            f"{WHERE}/server",
+            f"VIRTUMET_UMBRIDGE_SERVERS has no usable address for '{spec.server}'. Write it as http://HOST:PORT.",
+        )
+    for index, name in enumerate(spec.arguments):
+        if name in spec.arguments[:index]:
+            raise refused(f"{WHERE}/arguments/{index}", f"'{name}' appears twice. Give each argument its own name.")
+    return RemoteModel(spec, outputs, url, settings.umbridge_concurrency, settings.simulator_timeout)
