@@ -272,9 +272,8 @@ class Observations(Stated):
 
     @model_validator(mode="after")
     def _one_spread(self) -> Self:
-        spreads = [name for name in ("sigma", "variance", "sample_sd") if getattr(self, name) is not None]
-        if len(spreads) > 1:
-            raise ValueError(f"{' and '.join(spreads)} each state the spread of one reading. Keep one.")
+        if self.sigma is not None and self.variance is not None:
+            raise ValueError("sigma and variance each state the known spread of one reading. Keep one.")
         if self.dof is not None and self.sample_sd is None:
             raise ValueError("dof belongs to a pooled sample_sd. Give that spread as sample_sd, or leave dof out.")
         if self.values is not None and self.sample_sd is not None and self.dof is None:

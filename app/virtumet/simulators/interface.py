@@ -27,6 +27,10 @@ class Simulator(Protocol):
         """The names of the quantities that it takes."""
 
     @property
+    def optional(self) -> frozenset[str]:
+        """The arguments that have defaults of their own, which `points` may omit."""
+
+    @property
     def noisy(self) -> bool:
         """Whether it makes its own noise from a seed."""
 
