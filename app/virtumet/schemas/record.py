@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict
-from datetime import datetime
+from datetime import UTC, datetime
 from http import HTTPStatus
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import field_serializer
+from pydantic import AfterValidator, Field, field_serializer
 
 from virtumet.errors import Fault
-from virtumet.schemas.base import Answer
+from virtumet.schemas.base import Answer, Schema
+from virtumet.schemas.model import MODEL_NAME
 from virtumet.schemas.request import EvaluationRequest
 from virtumet.schemas.result import Result
 
@@ -76,13 +77,18 @@ class Change(Answer):
     """In the repeat."""
 
 
+def environment_changes(before: dict[str, str], after: dict[str, str]) -> dict[str, Change]:
+    changed = (name for name in before | after if before.get(name) != after.get(name))
+    return {name: Change(before=before.get(name), after=after.get(name)) for name in changed}
+
+
 class Reproduction(Answer):
     """How a repeat compares with the original."""
 
     of: str
     """The original record's id."""
     verdict: Verdict | None
-    """`identical`: the same digest. `consistent`: the same within numerical error. Null unless the repeat succeeded."""
+    """`identical`: the same digest. `consistent`: the same within numerical error. Null unless both succeeded."""
     environment_changes: dict[str, Change]
     """What differs between the two records' `environment`."""
 
@@ -147,3 +153,35 @@ class RecordPage(Answer):
     """The records of this page."""
     next: str | None
     """The `cursor` for the next page. Null on the last."""
+
+
+def _in_utc(moment: datetime) -> datetime:
+    try:
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except OverflowError:
+        raise ValueError("give a time between the years 1 and 9999 in UTC") from None
+
+
+_Moment = Annotated[datetime, AfterValidator(_in_utc)]
+_Text = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
+
+
+class RecordFilter(Schema):
+    """Which records to list."""
+
+    reference: _Text | None = None
+    """Exactly this `reference`."""
+    model: Annotated[str, Field(pattern=f"^{MODEL_NAME}(@[1-9][0-9]{{0,8}})?$")] | None = None
+    """This registered model: `name` for any version, or `name@2`."""
+    status: Status | None = None
+    """This status."""
+    search: _Text | None = None
+    """Text that the reference or the model's name contains, in upper or lower case."""
+    created_after: _Moment | None = None
+    """Accepted at this date or time, or later. UTC unless it has an offset."""
+    created_before: _Moment | None = None
+    """Accepted before this date or time."""
+    limit: int = Field(default=50, ge=1, le=500)
+    """The most records on a page."""
+    cursor: Annotated[str, Field(pattern="^[0-9]{1,17}_[0-9a-f-]{36}$")] | None = None
+    """The `next` of the page before."""

@@ -1,0 +1,1 @@
+"""The HTTP interface: thin routers, one a resource."""

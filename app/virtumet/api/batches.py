@@ -1,0 +1,91 @@
+"""Batches: many evaluations from one request, with one table of results."""
+
+import csv
+import io
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, HTTPException, Path, Response
+from fastapi.concurrency import run_in_threadpool
+
+from virtumet.api.bodies import desk_of, json_body, read_json_bytes
+from virtumet.api.dependencies import CurrentService, require_evaluate, require_read
+from virtumet.api.problems import problems
+from virtumet.api.submitting import CurrentCaller, created
+from virtumet.jobs import intake
+from virtumet.schemas.batch import Batch, BatchRequest, BatchRow
+from virtumet.schemas.documents import parse_json
+from virtumet.spelling import shown
+from virtumet.store import batches, endings, records
+
+router = APIRouter(prefix="/v1/batches", tags=["batches"])
+
+BatchId = Annotated[str, Path(description="The batch's `id`.")]
+
+_EXAMPLE = {
+    "base": {"model": "generic-example", "observations": {"count": 10, "sigma": 1}, "trials": 100_000},
+    "points": [{"reference": f"point {mean}", "observations": {"mean": mean}} for mean in (10, 50, 100)],
+}
+
+
+@router.post(
+    "",
+    status_code=201,
+    summary="Evaluate many points",
+    responses=created(Batch, "batch") | problems(413, 415, 429),
+    openapi_extra=json_body(BatchRequest, {"calibration": {"summary": "Three calibration points", "value": _EXAMPLE}}),
+)
+async def create_batch(caller: CurrentCaller) -> Response:
+    """Check every point, then store them all or none. Each point becomes an evaluation with its own record."""
+    body, service = await read_json_bytes(caller.request), caller.service
+
+    def submit() -> tuple[str, bool]:
+        document = parse_json(body)
+        return intake.submit_batch(service, document, caller.submission(document))
+
+    batch_id, replayed = await desk_of(caller.request).run(submit, heavy=True)
+    await caller.wait(batch_id, lambda: batches.is_finished(service.database, batch_id))
+    batch = await run_in_threadpool(get_batch, batch_id, service)
+    final = batch.finished_at is not None
+    return caller.answer(batch.model_dump_json(), f"{router.prefix}/{batch_id}", final=final, replayed=replayed)
+
+
+@router.get("/{id}", summary="Read a batch", responses=problems(404), dependencies=[Depends(require_read)])
+def get_batch(id: BatchId, service: CurrentService) -> Batch:
+    """The table of results, as far as there are any."""
+    if batch := batches.find(service.database, id):
+        return batch
+    raise HTTPException(404, f"No batch has the id '{shown(id)}'.")
+
+
+def _cell(value: object) -> object:
+    text = " ".join(value) if isinstance(value, list) else value
+    # A spreadsheet would run text that starts like a formula.
+    return f"'{text}" if isinstance(text, str) and text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+@router.get(
+    "/{id}/results.csv",
+    summary="Read a batch as CSV",
+    response_class=Response,
+    responses={200: {"description": "The table.", "content": {"text/csv": {"schema": {"type": "string"}}}}}
+    | problems(404),
+    dependencies=[Depends(require_read)],
+)
+def get_batch_csv(id: BatchId, service: CurrentService) -> Response:
+    """The same table, in UTF-8 with a byte-order mark so that spreadsheets read it right."""
+    table = io.StringIO()
+    writer = csv.writer(table)
+    writer.writerow(BatchRow.model_fields)
+    writer.writerows([_cell(value) for value in row.as_json().values()] for row in get_batch(id, service).rows)
+    headers = {"Content-Disposition": f'attachment; filename="batch-{id}.csv"'}
+    return Response(table.getvalue().encode("utf-8-sig"), headers=headers, media_type="text/csv")
+
+
+@router.post(
+    "/{id}/cancel", summary="Cancel a batch", responses=problems(404), dependencies=[Depends(require_evaluate)]
+)
+def cancel_batch(id: BatchId, service: CurrentService) -> Batch:
+    """Cancel every point that has not ended. The others keep their results."""
+    if records.is_id(id):
+        service.ended(endings.cancel_batch(service.database, id))
+    return get_batch(id, service)

@@ -1,0 +1,105 @@
+"""Evaluations: create, read, list, reproduce and cancel."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Response
+from fastapi.concurrency import run_in_threadpool
+
+from virtumet.api.bodies import desk_of, json_body, read_json_bytes
+from virtumet.api.dependencies import CurrentService, RecordId, find_record, require_evaluate, require_read
+from virtumet.api.problems import problems
+from virtumet.api.submitting import Caller, CurrentCaller, created
+from virtumet.examples import REQUESTS
+from virtumet.jobs import intake
+from virtumet.schemas.documents import parse_json
+from virtumet.schemas.record import Record, RecordFilter, RecordPage
+from virtumet.schemas.request import EvaluationRequest
+from virtumet.store import endings, records
+from virtumet.store.records import StoredRecord
+
+router = APIRouter(prefix="/v1/evaluations", tags=["evaluations"])
+
+
+async def _answer(caller: Caller, accepted: StoredRecord | str) -> Response:
+    replayed = isinstance(accepted, str)
+    stored = await run_in_threadpool(find_record, caller.service, accepted) if isinstance(accepted, str) else accepted
+
+    def look() -> bool:
+        nonlocal stored
+        stored = find_record(caller.service, stored.head.id)
+        return stored.is_final
+
+    if not stored.is_final:
+        await caller.wait(stored.head.id, look)
+    return caller.answer(stored.text(), f"{router.prefix}/{stored.head.id}", final=stored.is_final, replayed=replayed)
+
+
+@router.post(
+    "",
+    status_code=201,
+    summary="Evaluate a model",
+    responses=created(Record, "evaluation") | problems(413, 415, 429),
+    openapi_extra=json_body(EvaluationRequest, REQUESTS),
+)
+async def create_evaluation(caller: CurrentCaller) -> Response:
+    """Check the request, store it and run it. Once there is an answer, the job survives any crash of the service."""
+    body = await read_json_bytes(caller.request)
+
+    def submit() -> StoredRecord | str:
+        document = parse_json(body)
+        return intake.submit(caller.service, document, caller.submission(document))
+
+    return await _answer(caller, await desk_of(caller.request).run(submit, size=len(body)))
+
+
+@router.get("", summary="List evaluations", dependencies=[Depends(require_read)])
+def list_evaluations(wanted: Annotated[RecordFilter, Query()], service: CurrentService) -> RecordPage:
+    """Summaries, newest first. All the given filters must hold."""
+    return records.page(service.database, wanted)
+
+
+@router.get(
+    "/{id}",
+    summary="Read an evaluation",
+    response_model=Record,
+    responses=problems(404),
+    dependencies=[Depends(require_read)],
+)
+def get_evaluation(id: RecordId, service: CurrentService) -> Response:
+    """The record, with `progress` while it runs."""
+    return Response(find_record(service, id).text(), media_type="application/json")
+
+
+@router.post(
+    "/{id}/reproduce",
+    status_code=201,
+    summary="Run an evaluation again",
+    responses=created(Record, "evaluation") | problems(404, 409, 429),
+)
+async def reproduce_evaluation(id: RecordId, caller: CurrentCaller) -> Response:
+    """Make a new record from this one's request and seed. Its `reproduction` compares the two."""
+    original = await run_in_threadpool(find_record, caller.service, id)
+    if not original.is_final:
+        raise HTTPException(409, f"This evaluation is still {original.head.status}. Wait for its end.")
+    accepted = await desk_of(caller.request).run(
+        lambda: intake.reproduce(caller.service, original, caller.submission(None)),
+        size=len(original.documents["request"] or ""),
+    )
+    return await _answer(caller, accepted)
+
+
+@router.post(
+    "/{id}/cancel",
+    summary="Cancel an evaluation",
+    response_model=Record,
+    responses=problems(404, 409),
+    dependencies=[Depends(require_evaluate)],
+)
+def cancel_evaluation(id: RecordId, service: CurrentService) -> Response:
+    """Stop a job that is queued or running. Its record stays. Cancelling twice does no harm."""
+    if records.is_id(id):
+        service.ended(endings.cancel(service.database, id))
+    stored = find_record(service, id)
+    if stored.head.status != "cancelled":
+        raise HTTPException(409, f"This evaluation has already {stored.head.status}, and its record cannot change.")
+    return Response(stored.text(), media_type="application/json")

@@ -1,0 +1,50 @@
+"""Reading the settings and opening the database, with the operator's mistakes as plain messages."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NoReturn
+
+import typer
+
+if TYPE_CHECKING:
+    from virtumet.service_settings import ServiceSettings
+    from virtumet.store.database import Database
+
+
+def give_up(message: str, status: int = 2) -> NoReturn:
+    typer.echo(message, err=True)
+    raise typer.Exit(status)
+
+
+def read_settings() -> "ServiceSettings":
+    from pydantic import ValidationError
+    from pydantic_settings import SettingsError
+
+    from virtumet.service_settings import ServiceSettings
+
+    try:
+        return ServiceSettings()
+    except ValidationError as error:
+        # Without the values, which may be secrets.
+        faults = [(str(each["loc"][0]).upper(), each["loc"][1:], each["msg"]) for each in error.errors()]
+        give_up("\n".join(f"VIRTUMET_{name}{''.join(f' {at}' for at in path)}: {why}." for name, path, why in faults))
+    except SettingsError as error:
+        name = str(error).partition('"')[2].partition('"')[0].upper()
+        give_up(f"VIRTUMET_{name} must be JSON: {error.__cause__}.")
+
+
+@contextmanager
+def database_of(settings: "ServiceSettings") -> Iterator["Database"]:
+    from virtumet.store.database import DatabaseUnavailable, DatabaseUnusable
+    from virtumet.store.migrate import open_database
+
+    try:
+        database = open_database(settings.database_url)
+        try:
+            yield database
+        finally:
+            database.close()
+    except DatabaseUnusable as error:
+        give_up(str(error))
+    except DatabaseUnavailable as error:
+        give_up(f"Cannot use the database of VIRTUMET_DATABASE_URL: {error}", 1)

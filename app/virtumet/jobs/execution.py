@@ -1,0 +1,140 @@
+"""One run of one job."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from virtumet.errors import VirtumetError, failed
+from virtumet.jobs.cluster import Cluster
+from virtumet.schemas.record import Problem, Progress, Record, Reproduction, environment_changes
+from virtumet.service_settings import ServiceSettings
+from virtumet.store import records, samples
+from virtumet.store.database import Database, DatabaseUnavailable
+from virtumet.store.endings import Outcome
+from virtumet.store.queue import Lease
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from virtumet.engine.plan import Plan
+    from virtumet.schemas.result import Result
+
+T = TypeVar("T")
+
+log = logging.getLogger(__name__)
+_VALUES_IN_CHUNK = 2**18
+
+
+class Interrupted(Exception):
+    """The work was told to stop: it was cancelled, or its lease was lost, or the service is shutting down."""
+
+
+def time_limit(seconds: float) -> Callable[[], None]:
+    """A check that fails the work once it has run this long."""
+    deadline = time.monotonic() + seconds
+
+    def check() -> None:
+        if time.monotonic() > deadline:
+            raise failed("", f"Stopped at the limit of {seconds:g} s (VIRTUMET_MAX_RUN_TIME). Ask for less work.")
+
+    return check
+
+
+@dataclass
+class Run:
+    lease: Lease
+    reproduction_of: str | None
+    stop: threading.Event = field(default_factory=threading.Event)
+    trials: tuple[int, int] | None = None
+
+    @property
+    def progress(self) -> Progress | None:
+        return Progress(done=self.trials[0], total=self.trials[1]) if self.trials else None
+
+    def report(self, done: int, total: int) -> None:
+        self.trials = (done, total)
+
+    def insist(self, action: Callable[[], T]) -> T:
+        """Wait out a database's absence, rather than lose the run."""
+        while True:
+            try:
+                return action()
+            except DatabaseUnavailable:
+                if self.stop.wait(0.25):
+                    raise Interrupted from None
+
+
+@dataclass(frozen=True)
+class Executor:
+    settings: ServiceSettings
+    database: Database
+    cluster: Cluster | None
+
+    def execute(self, run: Run, plan: "Plan | None") -> Outcome:
+        """Raises only `Interrupted`. Any other failure is the job's outcome."""
+        from virtumet.engine.environment import environment
+        from virtumet.engine.plan import prepare
+
+        result = error = None
+        where: dict[str, str] = {}
+        try:
+            plan = plan or prepare(self._stored(run, run.lease.id).request(), self.settings)
+            result = self._run(run, plan, where)
+        except Interrupted:
+            raise
+        except VirtumetError as fault:
+            error = Problem.of(422, faults=fault.errors)
+        except MemoryError:
+            error = Problem.of(
+                500, "The service ran out of memory. Ask for fewer trials, or lower VIRTUMET_MAX_MEMORY."
+            )
+        except Exception:
+            log.exception("run crashed", extra={"evaluation": run.lease.id})
+            error = Problem.of(500, "The run failed for a reason inside the service. Its log has the details.")
+        ran_in = environment(plan) | where
+        original = self._stored(run, run.reproduction_of).parsed() if run.reproduction_of else None
+        return Outcome(ran_in, result, error, _compared(original, result, ran_in) if original else None)
+
+    def _stored(self, run: Run, record_id: str) -> records.StoredRecord:
+        stored = run.insist(lambda: records.find(self.database, record_id))
+        assert stored is not None
+        return stored
+
+    def _run(self, run: Run, plan: "Plan", where: dict[str, str]) -> "Result":
+        from virtumet.engine.run import run as run_plan
+
+        in_time = time_limit(self.settings.max_run_time)
+
+        def check() -> None:
+            if run.stop.is_set():
+                raise Interrupted
+            in_time()
+
+        keep = partial(self._keep, run) if plan.simulator is not None else None
+        start = partial(run_plan, plan, progress=run.report, keep=keep)
+        if self.cluster and (result := self.cluster.run(start, check)):
+            where["executor"] = "dask"
+            return result
+        return start(threads=self.settings.threads, check=check)
+
+    def _keep(self, run: Run, values: "NDArray[Any]") -> None:
+        outputs, trials = values.shape
+        step = _VALUES_IN_CHUNK // outputs + 1
+        for position, first in enumerate(range(0, trials, step)):
+            data = values[:, first : first + step].astype("<f8", copy=False).tobytes()
+            if run.stop.is_set() or not run.insist(partial(samples.add, self.database, run.lease, position, data)):
+                raise Interrupted
+
+
+def _compared(original: Record, result: "Result | None", environment: dict[str, str]) -> Reproduction:
+    from virtumet.engine.verdict import verdict
+
+    return Reproduction(
+        of=original.id,
+        verdict=verdict(original.result, result) if original.result and result else None,
+        environment_changes=environment_changes(original.environment or environment, environment),
+    )

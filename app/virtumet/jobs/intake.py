@@ -1,0 +1,174 @@
+"""Checks requests and queues them. All of it is CPU or database work, to be called off the event loop."""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
+
+from virtumet.errors import Fault, RequestError, pointer, refused
+from virtumet.jobs.service import Service
+from virtumet.schemas.batch import BatchRequest
+from virtumet.schemas.documents import validate
+from virtumet.schemas.model import Model
+from virtumet.schemas.record import ModelReference
+from virtumet.schemas.registry import RegisteredModel
+from virtumet.schemas.request import EvaluationRequest
+from virtumet.spelling import did_you_mean
+from virtumet.store import models, queue
+from virtumet.store.database import to_json
+from virtumet.store.idempotency import earlier_target
+from virtumet.store.queue import NewJob, Submission
+from virtumet.store.records import StoredRecord
+
+if TYPE_CHECKING:
+    from virtumet.engine.plan import Plan
+
+# Up to this much work, a job takes about a second of one core.
+_SHORT_WORK = 1e8
+_MAX_FAULTS = 50
+
+
+def find_model(service: Service, choice: str) -> RegisteredModel:
+    """The registered model that a request calls `name` or `name@2`."""
+    name, _, version = choice.partition("@")
+    if found := models.find(service.database, name, int(version) if version else None):
+        return found
+    if latest := models.find(service.database, name):
+        raise refused("/model", f"'{name}' has no version {version}. Its latest is {latest.version}.")
+    hint = did_you_mean(name, models.names(service.database)) or " GET /v1/models lists them."
+    raise refused("/model", f"No model is registered as '{name}'.{hint}")
+
+
+def check_memory(service: Service, needed: int, where: str, cure: str) -> None:
+    if needed > service.settings.max_memory:
+        raise refused(
+            where,
+            f"This needs about {needed / 2**20:.0f} MiB of memory, and the limit is "
+            f"{service.settings.max_memory / 2**20:.0f} MiB (VIRTUMET_MAX_MEMORY). {cure}",
+        )
+
+
+def _lane(plan: "Plan", *, in_batch: bool) -> str:
+    if plan.simulator is not None:
+        return "simulator"
+    return "long" if plan.work > _SHORT_WORK else "batch" if in_batch else "short"
+
+
+def _job(service: Service, resolved: EvaluationRequest, model: ModelReference | None, *, in_batch: bool) -> NewJob:
+    from virtumet.engine.plan import prepare
+
+    plan = prepare(resolved, service.settings)
+    check_memory(service, plan.memory, "/trials", "Ask for fewer trials or outputs, or lower max_trials if adaptive.")
+    assert resolved.seed is not None and isinstance(resolved.model, Model)
+    job = NewJob(
+        request=to_json(resolved.as_json()),
+        seed=resolved.seed,
+        reference=resolved.reference,
+        model=model,
+        search_text=f"{resolved.reference or ''}\n{resolved.model.name or ''}".casefold(),
+        lane=_lane(plan, in_batch=in_batch),
+        memory=plan.memory,
+    )
+    service.plans.offer(job.id, plan, len(job.request))
+    return job
+
+
+def _new_job(service: Service, request: EvaluationRequest, model: RegisteredModel | Model, *, in_batch: bool) -> NewJob:
+    from virtumet.engine.resolve import resolve
+
+    content, registered = (model, None) if isinstance(model, Model) else (model.model, model)
+    return _job(service, resolve(request, content, service.settings), registered, in_batch=in_batch)
+
+
+def _earlier(service: Service, submission: Submission) -> str | None:
+    """Looked up first, so that a repeat gets its answer even if the request would now be refused."""
+    if submission.idempotency is None:
+        return None
+    with service.database.read() as connection:
+        return earlier_target(connection, submission.idempotency)
+
+
+def _accept(
+    service: Service, jobs: Sequence[NewJob], submission: Submission, batch_id: str | None = None
+) -> StoredRecord | str:
+    limit = service.settings.max_queue_length
+    accepted = queue.accept(service.database, jobs, submission, max_length=limit, batch_id=batch_id)
+    service.workers.wake({job.lane for job in jobs})
+    return accepted
+
+
+def submit(service: Service, document: Any, submission: Submission) -> StoredRecord | str:
+    """The new record, or the id of the one that an earlier request with the same idempotency key made."""
+    if earlier := _earlier(service, submission):
+        return earlier
+    request = validate(EvaluationRequest, document)
+    model = find_model(service, request.model) if isinstance(request.model, str) else request.model
+    return _accept(service, [_new_job(service, request, model, in_batch=False)], submission)
+
+
+def reproduce(service: Service, original: StoredRecord, submission: Submission) -> StoredRecord | str:
+    """As `submit`, for the request that a record holds."""
+    if earlier := _earlier(service, submission):
+        return earlier
+    job = _job(service, original.request(), original.head.model, in_batch=False)
+    return _accept(service, [replace(job, reproduction_of=original.head.id)], submission)
+
+
+def _depth(document: Any, where: str) -> int:
+    """How many steps of a JSON pointer exist in the document."""
+    steps = [step.replace("~1", "/").replace("~0", "~") for step in where.split("/")[1:]]
+    for depth, step in enumerate(steps):
+        if not isinstance(document, dict) or step not in document:
+            return depth
+        document = document[step]
+    return len(steps)
+
+
+def _in_batch(batch: BatchRequest, index: int, fault: Fault) -> Fault:
+    if _depth(batch.base, fault.pointer) > _depth(batch.points[index], fault.pointer):
+        return Fault(f"/base{fault.pointer}", fault.detail)
+    return Fault(pointer("points", index) + fault.pointer, fault.detail)
+
+
+def _batch_jobs(service: Service, batch: BatchRequest) -> list[NewJob]:
+    # Cached, so that every point gets the same version even if a new one is registered meanwhile.
+    find = cache(partial(find_model, service))
+    jobs, size, limit = [], 0, service.settings.max_body_size
+    faults: dict[Fault, None] = {}
+    for index in range(len(batch.points)):
+        service.check_running()
+        document = batch.request_at(index)
+        try:
+            request = validate(EvaluationRequest, document)
+            model = find(request.model) if isinstance(request.model, str) else request.model
+            jobs.append(_new_job(service, request, model, in_batch=True))
+            size += len(jobs[-1].request)
+        except RequestError as error:
+            faults |= dict.fromkeys(_in_batch(batch, index, fault) for fault in error.errors)
+            size += len(to_json(document))
+        if len(faults) >= _MAX_FAULTS or size > limit:
+            break
+    if faults:
+        raise RequestError(faults)
+    if size > limit:
+        raise refused(
+            "/points",
+            f"Written out in full, the points' requests come to more than {limit} bytes (VIRTUMET_MAX_BODY_SIZE). "
+            "Split the batch.",
+        )
+    return jobs
+
+
+def submit_batch(service: Service, document: Any, submission: Submission) -> tuple[str, bool]:
+    """The batch's id, and whether an earlier request with the same idempotency key made it."""
+    if earlier := _earlier(service, submission):
+        return earlier, True
+    batch = validate(BatchRequest, document)
+    for name in ("max_batch_size", "max_queue_length"):
+        if len(batch.points) > (limit := getattr(service.settings, name)):
+            detail = f"The batch has {len(batch.points)} points, and the limit is {limit} (VIRTUMET_{name.upper()})."
+            raise refused("/points", f"{detail} Split it.")
+    batch_id = str(uuid.uuid4())
+    accepted = _accept(service, _batch_jobs(service, batch), submission, batch_id)
+    return (accepted, True) if isinstance(accepted, str) else (batch_id, False)

@@ -1,0 +1,31 @@
+"""A record in a file of its own, which `virtumet verify` reproduces with no server."""
+
+import hashlib
+import json
+from typing import Any, Literal
+
+from virtumet.schemas.base import Answer
+from virtumet.schemas.record import Record
+
+
+class Archive(Answer):
+    """A self-contained record."""
+
+    format: Literal["virtumet-archive"]
+    """What kind of file this is."""
+    version: Literal[1]
+    """The version of the format."""
+    checksum: str
+    """SHA-256 of the record. It shows damage or editing, and is not a signature."""
+    record: Record
+    """The record, as the service stored it."""
+
+
+def checksum(record: Any) -> str:
+    """Blind to what a JSON tool may change in passing: spacing, the order of keys, and 1.0 written as 1."""
+    uniform = json.loads(json.dumps(record), parse_int=float, parse_float=lambda text: float(text) + 0.0)
+    return hashlib.sha256(json.dumps(uniform, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def archive_of(record: Any) -> dict[str, Any]:
+    return {"format": "virtumet-archive", "version": 1, "checksum": checksum(record), "record": record}

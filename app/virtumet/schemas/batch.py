@@ -1,0 +1,86 @@
+"""Many evaluations from one request: a whole calibration, or a sweep."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import Field
+
+from virtumet.schemas.base import Answer, Schema
+from virtumet.schemas.record import Status
+
+
+def _merged(base: Any, change: Any) -> Any:
+    if not isinstance(change, dict) or not isinstance(base, dict) or "distribution" in change:
+        return change
+    merged = {**base, **{key: _merged(base.get(key), value) for key, value in change.items()}}
+    return {key: value for key, value in merged.items() if key not in change or value is not None}
+
+
+class BatchRequest(Schema):
+    """A base request, and the points that override it. It is accepted whole or not at all."""
+
+    base: dict[str, Any]
+    """What the points share, in the fields of an `EvaluationRequest`. It need not be complete by itself."""
+    points: list[dict[str, Any]] = Field(min_length=1)
+    """Each point's changes to the base. Objects merge key by key, and null removes a key. A `model`, and an object
+    that names its `distribution`, replace the base's as a whole."""
+
+    def request_at(self, index: int) -> dict[str, Any]:
+        point = self.points[index]
+        base = {key: value for key, value in self.base.items() if key != "model" or key not in point}
+        merged: dict[str, Any] = _merged(base, point)
+        return merged
+
+
+class BatchRow(Answer):
+    """One output at one point. A point without a result has one row, with no figures."""
+
+    point: int
+    """The point's position in the request, from 0."""
+    id: str
+    """The point's own record."""
+    reference: str | None
+    """The point's reference."""
+    status: Status
+    """The point's status."""
+    output: str | None = None
+    """The output's name."""
+    estimate: float | None = None
+    """The estimate."""
+    standard_uncertainty: float | None = None
+    """The standard uncertainty."""
+    interval_low: float | None = None
+    """The lower end of the stated coverage interval."""
+    interval_high: float | None = None
+    """Its upper end."""
+    coverage_probability: float | None = None
+    """Its probability."""
+    unit: str | None = None
+    """The unit of these figures."""
+    statement: str | None = None
+    """The result rounded for a certificate."""
+    decision: Literal["accept", "reject"] | None = None
+    """The conformity decision, if the point has limits."""
+    warnings: list[str] = Field(default_factory=list)
+    """The codes of the point's warnings."""
+    error: str | None = None
+    """Why the point failed."""
+
+
+class Batch(Answer):
+    """A batch, with one table of its results."""
+
+    id: str
+    """The batch's identifier."""
+    status: Status
+    """Final once every point's is: `failed` if any failed, else `cancelled` if any was, else `succeeded`."""
+    created_at: datetime
+    """When it was accepted, in UTC."""
+    finished_at: datetime | None
+    """When its last point ended."""
+    submitted_by: str | None
+    """The owner of the API key."""
+    counts: dict[str, int]
+    """The number of points with each status."""
+    rows: list[BatchRow]
+    """The table, in the order of the points."""

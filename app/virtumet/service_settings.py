@@ -1,0 +1,75 @@
+"""What the operator decides about the service, read from `VIRTUMET_*` environment variables."""
+
+import base64
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+from platformdirs import user_data_path
+from pydantic import BaseModel, ByteSize, ConfigDict, Field, HttpUrl, PositiveFloat, PositiveInt, field_validator
+
+from virtumet.settings import EngineSettings
+
+Size = Annotated[ByteSize, Field(gt=0)]
+
+
+def _default_database() -> str:
+    return f"sqlite:///{user_data_path('virtumet', appauthor=False) / 'virtumet.sqlite3'}"
+
+
+def _half_the_memory() -> ByteSize:
+    try:
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):  # Windows has no sysconf
+        total = 8 * 2**30
+    # A container's limit is what the kernel enforces, whatever the machine has.
+    for limit in (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes")):
+        if limit.is_file() and (text := limit.read_text().strip()).isdigit():
+            total = min(total, int(text))
+    return ByteSize(total // 2)
+
+
+class Receiver(BaseModel):
+    """Where webhooks go."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    url: HttpUrl
+    secret: str = Field(repr=False)
+    always: bool = False
+
+    @field_validator("secret")
+    @classmethod
+    def _is_standard(cls, secret: str) -> str:
+        try:
+            size = len(base64.b64decode(secret.removeprefix("whsec_"), validate=True))
+        except ValueError:
+            size = 0
+        if size < 24:
+            raise ValueError("give whsec_ followed by at least 24 random bytes in base64")
+        return secret
+
+
+class ServiceSettings(EngineSettings):
+    """The service's own settings, beside the engine's."""
+
+    database_url: str = Field(default_factory=_default_database, repr=False)
+    dask_scheduler: str | None = None
+
+    allow_anonymous: bool = False
+    allowed_hosts: list[str] = Field(default_factory=list)
+
+    webhooks: dict[str, Receiver] = Field(default_factory=dict)
+    webhook_retry_delay: PositiveFloat = 5.0
+
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    concurrent_jobs: PositiveInt = 4
+    lease_time: float = Field(default=20.0, ge=0.5)
+    max_attempts: PositiveInt = 5
+
+    max_body_size: Size = ByteSize(32 * 2**20)
+    max_batch_size: PositiveInt = 1000
+    max_queue_length: PositiveInt = 10_000
+    max_run_time: PositiveFloat = 6 * 3600.0
+    max_memory: Size = Field(default_factory=_half_the_memory)

@@ -1,0 +1,74 @@
+"""Reading a batch's table of results."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, get_args
+
+from sqlalchemy import Row, select
+
+from virtumet.schemas.batch import Batch, BatchRow
+from virtumet.schemas.record import Status
+from virtumet.store.database import Database
+from virtumet.store.records import is_id
+from virtumet.store.tables import batches, documents, evaluations
+
+_job = evaluations.c
+_POINTS = (
+    select(_job.batch_point, _job.id, _job.reference, _job.status, _job.finished_at)
+    .add_columns(documents.c.result, documents.c.error)
+    .join_from(evaluations, documents)
+    .order_by(_job.batch_point)
+)
+
+
+def _rows(point: Row[*tuple[Any, ...]]) -> list[BatchRow]:
+    head = {"point": point.batch_point, "id": point.id, "reference": point.reference, "status": point.status}
+    if point.result is None:
+        return [BatchRow(**head, error=json.loads(point.error)["detail"] if point.error else None)]
+    result, rows = json.loads(point.result), []
+    for name, output in result["outputs"].items():
+        low, high = output[f"{output['rounded']['interval_is']}_interval"]
+        row = BatchRow(
+            **head,
+            **{field: output[field] for field in ("estimate", "standard_uncertainty", "unit", "statement")},
+            output=name,
+            interval_low=low,
+            interval_high=high,
+            coverage_probability=result["coverage_probability"],
+            decision=output["conformity"] and output["conformity"]["decision"],
+            warnings=[warning["code"] for warning in result["warnings"]],
+        )
+        rows.append(row)
+    return rows
+
+
+def _status(counts: Mapping[str, int]) -> Status:
+    if counts["queued"] or counts["running"]:
+        return "queued" if counts["queued"] == sum(counts.values()) else "running"
+    return "failed" if counts["failed"] else "cancelled" if counts["cancelled"] else "succeeded"
+
+
+def find(database: Database, batch_id: str) -> Batch | None:
+    if not is_id(batch_id):
+        return None
+    with database.read() as connection:
+        batch = connection.execute(select(batches).where(batches.c.id == batch_id)).first()
+        points = connection.execute(_POINTS.where(_job.batch_id == batch_id)).all()
+    if batch is None:
+        return None
+    counts = {status: sum(point.status == status for point in points) for status in get_args(Status)}
+    ends = [point.finished_at for point in points]
+    return Batch(
+        id=batch_id,
+        status=_status(counts),
+        created_at=batch.created_at,
+        finished_at=max(ends) if all(ends) else None,
+        submitted_by=batch.submitted_by,
+        counts=counts,
+        rows=[row for point in points for row in _rows(point)],
+    )
+
+
+def is_finished(database: Database, batch_id: str) -> bool:
+    with database.read() as connection:
+        return not connection.execute(select(batches.c.unfinished).where(batches.c.id == batch_id)).scalar_one()

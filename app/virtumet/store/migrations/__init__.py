@@ -1,0 +1,1 @@
+"""Alembic's migrations, which `store.migrate` applies at every start."""

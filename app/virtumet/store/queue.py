@@ -1,0 +1,184 @@
+"""The evaluations table as a queue: accepting jobs, and lending them to workers."""
+
+import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from sqlalchemy import bindparam, func, select
+
+from virtumet.schemas.record import ModelReference, Progress, Reproduction
+from virtumet.store.database import Database, to_json
+from virtumet.store.idempotency import Idempotency, remember
+from virtumet.store.records import StoredRecord
+from virtumet.store.tables import batches, documents, evaluations, samples
+
+# A job that was running at this many deaths of a worker may be their cause.
+SUSPECT = 2
+
+_job = evaluations.c
+_LENGTH = select(func.count()).where(_job.status == "queued")
+_HEAD = (
+    select(_job.id, _job.memory, _job.deaths, _job.reproduction_of)
+    .where(_job.status == "queued", _job.lane == bindparam("lane"), _job.deaths <= bindparam("deaths"))
+    .order_by(_job.created_at)
+    .limit(1)
+)
+_RUNNING = select(_job.id, _job.lease, _job.worker, _job.deaths).where(_job.status == "running")
+# A lease is a token that only one run knows, so a late worker's statements match no row.
+HELD = evaluations.update().where(
+    _job.id == bindparam("job"), _job.status == "running", _job.lease == bindparam("held")
+)
+
+
+class QueueFull(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class NewJob:
+    request: str
+    seed: int
+    reference: str | None
+    model: ModelReference | None
+    search_text: str
+    lane: str
+    memory: int
+    reproduction_of: str | None = None
+    id: str = field(default_factory=lambda: str(uuid.uuid4()))
+
+
+@dataclass(frozen=True)
+class Submission:
+    """Who sends a request, and what they ask for beside its body."""
+
+    owner: str | None = None
+    idempotency: Idempotency | None = None
+    notify: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Waiting:
+    id: str
+    memory: int
+    deaths: int
+    reproduction_of: str | None
+
+
+@dataclass(frozen=True)
+class Lease:
+    id: str
+    token: str
+    # How many workers have died while running this job.
+    deaths: int
+
+
+def _rows(job: NewJob, owner: str | None, created_at: datetime) -> tuple[dict[str, Any], dict[str, Any]]:
+    evaluation = {
+        "id": job.id,
+        "status": "queued",
+        "seed": job.seed,
+        "reference": job.reference,
+        "model_name": job.model and job.model.name,
+        "model_version": job.model and job.model.version,
+        "search_text": job.search_text,
+        "created_at": created_at,
+        "submitted_by": owner,
+        "reproduction_of": job.reproduction_of,
+        "lane": job.lane,
+        "memory": job.memory,
+        "deaths": 0,
+    }
+    pending = None
+    if job.reproduction_of:
+        pending = Reproduction(of=job.reproduction_of, verdict=None, environment_changes={}).model_dump_json()
+    return evaluation, {"evaluation_id": job.id, "request": job.request, "reproduction": pending}
+
+
+def accept(
+    database: Database, jobs: Sequence[NewJob], submission: Submission, *, max_length: int, batch_id: str | None = None
+) -> StoredRecord | str:
+    """Store one job, or a batch of them, in one transaction.
+
+    Returns the first job's record, or the id of what an earlier request with the same idempotency key created.
+    """
+    notify = to_json(submission.notify) if submission.notify else None
+    with database.write() as connection:
+        if earlier := remember(database, connection, submission.idempotency, batch_id or jobs[0].id):
+            return earlier
+        if connection.execute(_LENGTH).scalar_one() + len(jobs) > max_length:
+            raise QueueFull
+        now = datetime.now(UTC)
+        # A microsecond apart, so that a batch runs and is listed in its own order.
+        rows = [_rows(job, submission.owner, now + timedelta(microseconds=point)) for point, job in enumerate(jobs)]
+        if batch_id:
+            batch = {"id": batch_id, "created_at": now, "submitted_by": submission.owner, "unfinished": len(jobs)}
+            connection.execute(batches.insert(), {**batch, "notify": notify})
+        for point, (row, _) in enumerate(rows):
+            row.update({"batch_id": batch_id, "batch_point": point} if batch_id else {"notify": notify})
+        connection.execute(evaluations.insert(), [row for row, _ in rows])
+        connection.execute(documents.insert(), [document for _, document in rows])
+        for lane in {job.lane for job in jobs}:
+            database.announce(connection, "queued", lane)
+    return StoredRecord.from_row(rows[0][0] | rows[0][1])
+
+
+def head(database: Database, lane: str, *, suspects: bool) -> Waiting | None:
+    """The lane's oldest job, passing over suspects unless they are asked for."""
+    with database.read() as connection:
+        row = connection.execute(_HEAD, {"lane": lane, "deaths": 2**31 - 1 if suspects else SUSPECT - 1}).first()
+    return Waiting(*row) if row else None
+
+
+def lengths(database: Database) -> dict[tuple[str, str], int]:
+    """The number of unfinished jobs, by status and lane."""
+    query = select(_job.status, _job.lane, func.count()).where(_job.status.in_(["queued", "running"]))
+    with database.read() as connection:
+        return {(status, lane): n for status, lane, n in connection.execute(query.group_by(_job.status, _job.lane))}
+
+
+class Leases:
+    """One worker process's dealings with the jobs that are running."""
+
+    def __init__(self, database: Database, worker: str, seconds: float) -> None:
+        self._database, self._worker = database, worker
+        ends = database.clock + seconds
+        free = (_job.id == bindparam("job"), _job.status == "queued", _job.deaths == bindparam("seen_deaths"))
+        self._claim = evaluations.update().where(*free).values(lease_ends=ends)
+        self._renew = HELD.values(lease_ends=ends)
+
+    def claim(self, job: Waiting) -> Lease | None:
+        """None if another worker was quicker."""
+        lease = Lease(job.id, uuid.uuid4().hex, job.deaths)
+        values = {"status": "running", "lease": lease.token, "worker": self._worker, "started_at": datetime.now(UTC)}
+        with self._database.write() as connection:
+            claimed = connection.execute(self._claim, {"job": job.id, "seen_deaths": job.deaths, **values}).rowcount
+        return lease if claimed else None
+
+    def renew(self, running: Mapping[Lease, Progress | None]) -> list[Lease]:
+        """Extend the leases and store their progress. Returns those that are no longer held."""
+        lost = []
+        with self._database.write() as connection:
+            for lease in sorted(running, key=lambda lease: lease.id):  # one order of locking for everyone
+                progress = running[lease]
+                values = {"trials_done": progress and progress.done, "trials_total": progress and progress.total}
+                if not connection.execute(self._renew, {"job": lease.id, "held": lease.token, **values}).rowcount:
+                    lost.append(lease)
+        return lost
+
+    def held(self, *, expired: bool) -> dict[Lease, str]:
+        """Every process's leases, or only the expired ones, each with its worker."""
+        query = _RUNNING.where(_job.lease_ends < self._database.clock) if expired else _RUNNING
+        with self._database.read() as connection:
+            return {Lease(row.id, row.lease, row.deaths): row.worker for row in connection.execute(query)}
+
+    def give_back(self, lease: Lease, *, died: bool) -> bool:
+        """Queue the job again, in its old place."""
+        values = dict.fromkeys(["lease", "lease_ends", "worker", "started_at", "trials_done", "trials_total"])
+        held = {"job": lease.id, "held": lease.token, "status": "queued", "deaths": lease.deaths + died}
+        with self._database.write() as connection:
+            if not connection.execute(HELD, {**values, **held}).rowcount:
+                return False
+            connection.execute(samples.delete().where(samples.c.evaluation_id == lease.id))
+        return True

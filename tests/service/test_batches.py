@@ -1,0 +1,72 @@
+import csv
+import io
+
+import pytest
+
+from tests.service.kit import ASYNC, X, assert_problem, formula, unique
+from virtumet.schemas.batch import BatchRequest
+
+RECTANGLE = {"distribution": "rectangular", "lower": 0, "upper": 1}
+
+
+@pytest.mark.parametrize(
+    ("base", "point", "merged"),
+    [
+        ({"inputs": {"x": X, "a": 1}}, {"inputs": {"x": {"mean": 3}}}, {"inputs": {"x": {**X, "mean": 3}, "a": 1}}),
+        ({"inputs": {"x": X}}, {"inputs": {"x": RECTANGLE}}, {"inputs": {"x": RECTANGLE}}),
+        ({"inputs": {"x": X}}, {"inputs": {"x": 4}}, {"inputs": {"x": 4}}),
+        ({"model": {"kind": "a", "outputs": ["y"]}}, {"model": {"kind": "b"}}, {"model": {"kind": "b"}}),
+        ({"seed": 1, "metadata": {"a": None}}, {"seed": None, "metadata": {"b": 1}}, {"metadata": {"a": None, "b": 1}}),
+        (
+            {"observations": {"values": [1, 2], "sigma": 1}},
+            {"observations": {"values": [3]}},
+            {"observations": {"values": [3], "sigma": 1}},
+        ),
+    ],
+)
+def test_how_a_point_overrides_the_base(base, point, merged):
+    assert BatchRequest(base=base, points=[point]).request_at(0) == merged
+
+
+def test_one_table_as_json_and_as_csv(lab):
+    points = [{"inputs": {"x": {"mean": mean}}, "reference": f"={mean}+1"} for mean in (-5, 0, 5)]
+    points.append({"model": formula("y = sqrt(x - 9)")["model"], "limits": None})
+    base = formula(interval="shortest", limits={"y": {"upper": 10}})
+    answer = lab.client.post("/v1/batches", json={"base": base, "points": points}, headers={"Prefer": "wait=60"})
+    batch = answer.json()
+
+    assert (answer.status_code, batch["status"]) == (201, "failed")
+    assert batch["counts"] == {"queued": 0, "running": 0, "succeeded": 3, "failed": 1, "cancelled": 0}
+    assert lab.client.get(answer.headers["Location"]).json() == batch
+    *good, bad = batch["rows"]
+    assert [row["estimate"] for row in good] == pytest.approx([-15, 0, 15], abs=0.3)
+    assert [row["decision"] for row in good] == ["accept", "accept", "reject"]
+    output = lab.record(good[0]["id"])["result"]["outputs"]["y"]
+    assert [good[0]["interval_low"], good[0]["interval_high"]] == output["shortest_interval"]
+    assert (bad["point"], bad["estimate"], bad["error"]) == (3, None, lab.record(bad["id"])["error"]["detail"])
+
+    text = lab.client.get(f"{answer.headers['Location']}/results.csv").content.decode("utf-8-sig")
+    rows = list(csv.DictReader(io.StringIO(text)))
+    assert [float(row["estimate"]) for row in rows[:3]] == [row["estimate"] for row in good]
+    assert [row["reference"] for row in rows] == ["'=-5+1", "'=0+1", "'=5+1", ""]
+
+
+def test_one_bad_point_refuses_them_all(lab):
+    base = formula(reference=unique())
+    points = [{}, {"inputs": {"x": {"sd": -1}}}, {}]
+    problem = assert_problem(lab.client.post("/v1/batches", json={"base": base, "points": points}), 422)
+    assert [error["pointer"] for error in problem["errors"]] == ["/points/1/inputs/x/sd"]
+    problem = assert_problem(lab.client.post("/v1/batches", json={"base": {**base, "y": 1}, "points": [{}, {}]}), 422)
+    assert [error["pointer"] for error in problem["errors"]] == ["/base/y"]
+    assert lab.total(reference=base["reference"]) == 0
+
+
+def test_cancelling_keeps_the_points_that_have_ended(lab):
+    with lab.gate() as slow:
+        answer = lab.client.post("/v1/batches", json={"base": {}, "points": [formula(), *[slow] * 6]}, headers=ASYNC)
+        assert (answer.status_code, answer.json()["finished_at"]) == (202, None)
+        lab.wait_for(answer.json()["rows"][0]["id"])
+        batch = lab.client.post(f"{answer.headers['Location']}/cancel").json()
+    assert [row["status"] for row in batch["rows"]] == ["succeeded"] + ["cancelled"] * 6
+    assert batch["status"] == "cancelled"
+    assert batch["finished_at"]
