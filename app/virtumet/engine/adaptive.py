@@ -1,0 +1,97 @@
+"""When an adaptive run may stop (JCGM 101 7.9.4)."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from virtumet.engine.existence import Existence
+from virtumet.engine.intervals import Candidates, covered
+from virtumet.engine.rounding import numerical_tolerance, stand_in_for_u
+from virtumet.formula.operations import Array
+from virtumet.schemas.request import EvaluationRequest
+
+# Two batches, which the standard allows, can agree by luck.
+MIN_BATCHES = 10
+_CHUNK = 2**20
+_MEAN, _SD, _MEDIAN, _LOW, _HIGH = range(5)
+
+
+def _smallest(samples: Array, count: int, sign: int) -> Array:
+    """The `count` smallest of sign × samples, in order, without copying or reordering all of them."""
+    head = np.sort(sign * samples[:_CHUNK])
+    rank = count / len(samples) * len(head)
+    threshold = head[min(int(rank + 10 * math.sqrt(rank) + 10), len(head) - 1)]
+    chunks = (sign * samples[start : start + _CHUNK] for start in range(0, len(samples), _CHUNK))
+    tail = np.concatenate([chunk[chunk <= threshold] for chunk in chunks])
+    tail = tail if len(tail) >= count else sign * samples
+    tail.sort()
+    return tail[:count]
+
+
+class Stopping:
+    def __init__(self, request: EvaluationRequest, outputs: int) -> None:
+        self._request = request
+        self.batch = max(math.ceil(100 / (1 - Fraction(repr(request.coverage_probability)))), 10**4)
+        self.batches = 0
+        # For each output and figure: the mean over the batches, and the sum of squared deviations from it.
+        self._means, self._squares = np.zeros((outputs, 5)), np.zeros((outputs, 5))
+        self._next_pooled = 0
+        self.expected = MIN_BATCHES * self.batch
+
+    @property
+    def trials(self) -> int:
+        return self.batches * self.batch
+
+    def _add(self, batch: Array) -> None:
+        ordered, q = np.sort(batch), covered(self.batch, self._request.coverage_probability)
+        r = (self.batch - q + 1) // 2 - 1
+        moments = [ordered.mean(axis=1), ordered.std(axis=1, ddof=1)]
+        figures = np.stack([*moments, ordered[:, self.batch // 2], ordered[:, r], ordered[:, r + q]], axis=1)
+        self.batches += 1
+        change = figures - self._means
+        self._means += change / self.batches
+        self._squares += change * (figures - self._means)
+
+    def _tolerance(self, output: int, existence: Existence) -> float:
+        means, squares = self._means[output], self._squares[output]
+        u = math.sqrt(means[_SD] ** 2 + (squares[_SD] + squares[_MEAN]) / self.batches)  # of all trials so far
+        scale = u if existence.has(2) and math.isfinite(u) else stand_in_for_u((means[_LOW], means[_HIGH]))
+        return numerical_tolerance(scale, self._request.significant_digits)
+
+    def _batch_error(self, output: int, existence: Existence) -> float:
+        watched = [_MEAN, _SD] if existence.has(2) else [_MEDIAN]
+        watched += [_LOW, _HIGH] if self._request.interval == "symmetric" else []
+        return math.sqrt(self._squares[output, watched].max() / (self.batches * (self.batches - 1)))
+
+    def _pooled_error(self, samples: Array) -> float:
+        """Of the watched interval of all trials. Batch averages understate the shortest interval's."""
+        count = self.trials - covered(self.trials, self._request.coverage_probability)
+        candidates = Candidates(_smallest(samples, count, 1), -_smallest(samples, count, -1)[::-1], self.trials)
+        return max((candidates.shortest() if self._request.interval == "shortest" else candidates.symmetric()).errors)
+
+    def _settled(self, samples: Array, existence: Sequence[Existence]) -> bool:
+        tolerances = [self._tolerance(output, each) for output, each in enumerate(existence)]
+
+        def excess(errors: Sequence[float]) -> float:
+            pairs = zip(errors, tolerances, strict=True)
+            return max(2 * error / tolerance if tolerance else 0.0 for error, tolerance in pairs)
+
+        by_batches = excess([self._batch_error(output, each) for output, each in enumerate(existence)])
+        if not by_batches <= 1 or self.trials < self._next_pooled:
+            self.expected = max(int(self.trials * np.fmin(by_batches, 1e6) ** 2), self._next_pooled)
+            return False
+        pooled = excess([self._pooled_error(row[: self.trials]) for row in samples])
+        # It sorts the tails of all trials, so it is next tried when it can be expected to pass.
+        growth = min(pooled, 10) ** (3 if self._request.interval == "shortest" else 2)
+        self.expected = self._next_pooled = int(self.trials * min(max(growth, 1.1), 4))
+        return pooled <= 1
+
+    def reached(self, samples: Array, existence: Sequence[Existence]) -> bool:
+        """Takes in the new whole batches among `samples`. If true, the run ends after `trials` trials."""
+        while self.trials + self.batch <= samples.shape[1]:
+            self._add(samples[:, self.trials : self.trials + self.batch])
+            if self.batches >= MIN_BATCHES and self._settled(samples, existence):
+                return True
+        return False

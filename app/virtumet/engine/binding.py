@@ -1,0 +1,108 @@
+"""Binds a model to a request's inputs: names, units and dependence, checked and ready to run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from virtumet.engine import roles
+from virtumet.engine.black_boxes import BlackBox
+from virtumet.engine.dependence import independent_sources
+from virtumet.engine.formulas import Formula
+from virtumet.engine.marginals import Marginal, marginal
+from virtumet.engine.sources import Source
+from virtumet.engine.unit_plan import check_unit_names, plan_units
+from virtumet.errors import refused
+from virtumet.formula.graph import Conversion, build
+from virtumet.formula.parser import Equation, free_names
+from virtumet.schemas.distributions import Distribution
+from virtumet.schemas.model import Model
+from virtumet.schemas.request import ModelRequest
+from virtumet.settings import EngineSettings
+from virtumet.simulators.interface import Simulator
+from virtumet.simulators.loading import open_simulator
+
+# Points in one call of a simulator, and so in a block: few enough for progress to show. Part of the sampling scheme.
+_CALL_SIZES = {"python": 2048, "umbridge": 128}
+
+
+@dataclass(frozen=True)
+class _Checked:
+    equations: Sequence[Equation]
+    simulator: Simulator | None
+    results: Sequence[str]
+    declared: Mapping[str, str]
+    # Inputs and noise.
+    marginals: Mapping[str, Marginal]
+
+
+@dataclass(frozen=True)
+class Binding:
+    function: Formula | BlackBox
+    marginals: Mapping[str, Marginal]
+    sources: Sequence[Source]
+    noise: Mapping[str, Marginal]
+    # Of the outputs, or of a VE's simulated reading.
+    names: Sequence[str]
+    units: Sequence[str | None]
+
+    @property
+    def has_own_noise(self) -> bool:
+        return bool(self.noise) or self.function.noisy
+
+
+def _check(model: Model, inputs: Mapping[str, Distribution], settings: EngineSettings, *, complete: bool) -> _Checked:
+    roles.check_fields(model)
+    specs = {**(model.noise or {}), **inputs}
+    roles.over_limit("/inputs", "The number of inputs", len(specs), settings, "max_inputs")
+    roles.over_limit("/model/outputs", "The number of outputs", len(model.outputs or ()), settings, "max_outputs")
+    declared = roles.declared_names(model, inputs)
+    equations, simulator = roles.parse_equations(model.equations, settings) if model.equations else (), None
+    results = roles.results_of(model, equations)
+    if model.simulator is None:
+        roles.check_equation_names(model, equations, declared, complete=complete)
+    else:
+        simulator = open_simulator(model.simulator, len(results), settings)
+        roles.check_argument_names(simulator.arguments, simulator.optional, declared, complete=complete)
+    marginals = {name: marginal(spec, declared[name]) for name, spec in specs.items()}
+    check_unit_names(model, results, marginals, declared)
+    return _Checked(equations, simulator, results, declared, marginals)
+
+
+def _formula(model: Model, checked: _Checked, observed_unit: str | None) -> tuple[Formula, Sequence[str | None]]:
+    plan = plan_units(model, checked.equations, checked.results, checked.marginals, checked.declared, observed_unit)
+    graph, defined = build(checked.equations, checked.declared, plan.conversions)
+    roots = [graph.convert(defined[n], Conversion(f)) for n, f in zip(checked.results, plan.factors, strict=True)]
+    if model.measurand:
+        used = graph.names_in(roots[0])
+        for name in (model.measurand, *(model.noise or ())):
+            if name not in used:
+                cure = "The last line must be the simulated reading."
+                raise refused(checked.declared[name], f"'{checked.results[0]}' does not depend on '{name}'. {cure}")
+    return Formula(graph, roots, model.measurand), plan.units
+
+
+def check_alone(model: Model, settings: EngineSettings) -> None:
+    """All the checks that need no request."""
+    checked = _check(model, model.inputs or {}, settings, complete=False)
+    if checked.equations and free_names(checked.equations).keys() <= {*checked.declared, "pi", "π"}:
+        _formula(model, checked, None)
+
+
+def bind(request: ModelRequest, observed_unit: str | None, settings: EngineSettings) -> Binding:
+    model = request.model
+    assert isinstance(model, Model), "the request must be resolved"
+    checked = _check(model, request.inputs or {}, settings, complete=True)
+    function: Formula | BlackBox
+    if checked.simulator is None or model.simulator is None:
+        function, units = _formula(model, checked, observed_unit)
+    else:
+        plan = plan_units(model, (), checked.results, checked.marginals, checked.declared, observed_unit)
+        arguments = {n: plan.argument_factors.get(n, 1.0) for n in checked.simulator.arguments if n in checked.declared}
+        size, units = _CALL_SIZES[model.simulator.type], plan.units
+        function = BlackBox(checked.simulator, arguments, plan.factors[0], model.measurand, size)
+    # In the order in which the model uses them, which is the budget's order and owes nothing to JSON's keys.
+    order = checked.simulator.arguments if checked.simulator else free_names(checked.equations)
+    marginals = {name: checked.marginals[name] for name in order if name in (request.inputs or ())}
+    noise = {name: checked.marginals[name] for name in order if name in (model.noise or ())}
+    sources = independent_sources(request, marginals)
+    marginals |= {name: member for source in sources for name, member in source.members.items()}
+    return Binding(function, marginals, sources, noise, checked.results, units)

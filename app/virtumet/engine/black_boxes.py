@@ -1,0 +1,116 @@
+"""A simulator as a `Function`."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from virtumet.engine.draws import Draws
+from virtumet.engine.functions import ZERO_SLOPE, TrialError
+from virtumet.errors import failed
+from virtumet.formula.enclosure import Bounds
+from virtumet.formula.operations import Array, Value
+from virtumet.interrupt import checkpoint
+from virtumet.simulators.interface import Points, Response, Simulator
+
+_WHERE = "/model/simulator"
+
+
+@dataclass(frozen=True)
+class BlackBox:
+    simulator: Simulator
+    # The arguments that it is given, each with the factor into the unit that it expects.
+    arguments: Mapping[str, float]
+    # The factor from its output into the unit of the observations.
+    output_factor: float
+    measurand: str | None
+    # The most points in one call, so that its time-out means the same everywhere.
+    call_size: int
+    use_own_slope: bool = False
+
+    @property
+    def noisy(self) -> bool:
+        return self.simulator.noisy
+
+    def _once(self, call: Callable[[Points, int | None], Response], draws: Draws, reading: int) -> Array:
+        """One reading of every trial, shaped (outputs, trials)."""
+        columns = {}
+        for name, factor in self.arguments.items():
+            value = draws.values[name]
+            column = value[reading] if isinstance(value, np.ndarray) and value.ndim == 2 else value
+            columns[name] = np.broadcast_to(column * factor, draws.size)
+        parts = []
+        for start in range(0, draws.size, self.call_size):
+            checkpoint()
+            seed = draws.streams.integer(f"#simulator/{reading}/{start}") if self.noisy else None
+            points = {name: column[start : start + self.call_size].copy() for name, column in columns.items()}
+            response = call(points, seed)
+            state = response.noise_state
+            if seed is not None and state is not None and draws.noise_states.setdefault(seed, state) != state:
+                raise failed(
+                    _WHERE,
+                    "The simulator's random draws depend on its arguments: with one seed, it used other random numbers "
+                    "for another value of the measurand or an input. Draw standard variates from rng, the same number "
+                    "in every call, and scale them afterwards.",
+                )
+            parts.append(response.values)
+        draws.tally.calls += draws.size
+        return np.concatenate(parts, axis=1) * self.output_factor
+
+    def _mean(self, call: Callable[[Points, int | None], Response], draws: Draws) -> Array:
+        """The simulator is run once for each reading, as algorithm 2 is written."""
+        total = self._once(call, draws, 0)
+        for reading in range(1, draws.readings):
+            total += self._once(call, draws, reading)
+        return total / draws.readings
+
+    def __call__(self, draws: Draws) -> list[Value]:
+        return list(self._mean(self.simulator.run, draws))
+
+    def readings(self, draws: Draws) -> Array:
+        return np.array([self._once(self.simulator.run, draws, reading)[0] for reading in range(draws.readings)])
+
+    def own_slope(self, draws: Draws) -> Array:
+        assert self.measurand is not None
+        slope: Array = self._mean(partial(_slope, self.simulator, self.measurand), draws)[0]
+        return slope
+
+    def with_slope(self, draws: Draws, step: float) -> tuple[Value, Value]:
+        assert self.measurand is not None
+        [here] = self(draws)
+        if self.use_own_slope:
+            return here, self.own_slope(draws)
+        y = draws.values[self.measurand]
+        [there] = self(draws.setting(self.measurand, y + step))
+        with np.errstate(all="ignore"):
+            return here, (there - here) / ((y + step) - y)
+
+    def sensitivities(self, draws: Draws, around: Mapping[str, Bounds]) -> dict[str, list[float]]:
+        found = {}
+        for name, (low, high) in around.items():
+            if low < high:
+                below, above = (np.mean(self(draws.setting(name, value)), axis=1) for value in (low, high))
+                found[name] = list((above - below) / (high - low))
+        return found
+
+    def rounding(self, draws: Draws, varying: Collection[str]) -> list[float]:
+        return []  # nothing of its inside can be seen
+
+    def fault(self, draws: Draws, count: int) -> TrialError:
+        return TrialError(*ZERO_SLOPE, count)
+
+    def require_repeatable(self, draws: Draws) -> None:
+        first, second = (self._once(self.simulator.run, draws, 0) for _ in range(2))
+        if not np.array_equal(first, second):
+            raise failed(
+                _WHERE,
+                f"A repeated call of the simulator gave another answer (by up to {np.abs(first - second).max():.3g}), "
+                "so its result could not be reproduced. Take all noise from the parameter rng (Python), or from the "
+                "seed in config with noisy set to true (UM-Bridge).",
+            )
+
+
+def _slope(simulator: Simulator, name: str, points: Points, seed: int | None) -> Response:
+    # A slope may need fewer of the random numbers than the value does, so its generator's state is not compared.
+    return Response(simulator.slope(points, name, seed).values)

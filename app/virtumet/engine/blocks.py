@@ -1,0 +1,77 @@
+"""Trials in seeded blocks. A block depends only on the plan and its number, so it can run anywhere."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from virtumet.engine.draws import Inputs, Tally
+from virtumet.engine.functions import TrialError
+from virtumet.engine.methods import Method
+from virtumet.engine.plan import Plan
+from virtumet.engine.streams import Streams
+from virtumet.engine.workers import Workers
+from virtumet.formula.operations import Array, Value
+
+
+@dataclass(frozen=True)
+class Block:
+    # Shaped (outputs, trials).
+    samples: Array
+    digest: bytes
+    tally: Tally
+    # The signs that a VE's slope took.
+    signs: frozenset[int]
+
+
+def block_digest(samples: Array) -> bytes:
+    """Of little-endian float64 samples in trial order; within a trial, in the order of the outputs."""
+    return hashlib.sha256(np.ascontiguousarray(samples.T, dtype="<f8").data).digest()
+
+
+def overall_digest(digests: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(digests)).hexdigest()
+
+
+def signs_of(slope: Value | None) -> frozenset[int]:
+    if slope is None:
+        return frozenset()
+    return frozenset(sign for sign, seen in ((-1, slope.min() < 0), (1, slope.max() > 0)) if seen)
+
+
+def cut(trials: int, block_size: int) -> Generator[tuple[int, int], None, None]:
+    """The number and size of each block."""
+    return ((start // block_size, min(block_size, trials - start)) for start in range(0, trials, block_size))
+
+
+def _run_block(inputs: Inputs, method: Method, seed: int, which: tuple[int, int]) -> Block | TrialError:
+    tally = Tally()
+    try:
+        outputs, slope = method(inputs.draw(Streams(seed, "trials", which[0]), which[1], tally))
+    except TrialError as error:
+        return error.with_traceback(None)
+    samples = np.stack(outputs) if len(outputs) > 1 else outputs[0][None]
+    return Block(samples, block_digest(samples), tally, signs_of(slope))
+
+
+def run_blocks(plan: Plan, method: Method, workers: Workers) -> Generator[Block, None, None]:
+    """The plan's blocks in order. Raises `EvaluationError` if any trial has no result."""
+    task = partial(_run_block, plan.inputs, method, plan.seed)
+    with closing(workers.map(task, cut(plan.trials, plan.block_size))) as outcomes:
+        for index, outcome in enumerate(outcomes):
+            if isinstance(outcome, Block):
+                yield outcome
+                continue
+            if plan.simulator or plan.request.trials == "adaptive":  # too costly, or no end, to count them all
+                raise outcome.among(f"the first {min((index + 1) * plan.block_size, plan.trials)} trials")
+            counts = Counter({outcome.cause: outcome.count})
+            for later in outcomes:
+                if isinstance(later, TrialError):
+                    counts[later.cause] += later.count
+            raise TrialError(outcome.where, outcome.cause, outcome.cure, counts[outcome.cause]).among(
+                f"{plan.trials} trials"
+            )

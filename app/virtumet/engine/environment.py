@@ -1,0 +1,27 @@
+"""What a result's last bits may depend on."""
+
+import platform
+from functools import cache
+from importlib.metadata import version
+
+import numpy as np
+
+from virtumet import __version__
+from virtumet.engine.plan import Plan
+
+
+@cache
+def _installation() -> dict[str, str]:
+    found = np.show_config(mode="dicts").get("SIMD Extensions", {})  # type: ignore[call-overload,unused-ignore]
+    return {
+        "virtumet": __version__,
+        "python": platform.python_version(),
+        **{package: version(package) for package in ("numpy", "scipy", "pint")},
+        "platform": f"{platform.system()} {platform.machine()} {' '.join(platform.libc_ver())}".strip(),
+        "cpu_features": " ".join([*found.get("baseline", ()), *found.get("found", ())]),
+    }
+
+
+def environment(plan: Plan | None) -> dict[str, str]:
+    identity = plan.simulator.identity() if plan and plan.simulator else {}
+    return _installation() | {k if k.startswith("simulator") else f"simulator_{k}": v for k, v in identity.items()}

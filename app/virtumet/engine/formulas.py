@@ -1,0 +1,97 @@
+"""Equations as a `Function`."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from virtumet.engine.draws import Draws
+from virtumet.engine.functions import ZERO_SLOPE, TrialError
+from virtumet.errors import pointer
+from virtumet.formula.derivative import differentiate
+from virtumet.formula.enclosure import Bounds
+from virtumet.formula.graph import Graph
+from virtumet.formula.operations import Array, Value
+from virtumet.formula.program import Program
+from virtumet.formula.proofs import first_non_affine, is_monotonic
+
+
+@dataclass(frozen=True)
+class Form:
+    """What a VE's expression proves about its dependence on the measurand."""
+
+    # The first term that is not affine in it; None if the VE is affine.
+    not_affine: str | None
+    monotonic: bool
+
+
+def _mean(readings: Value) -> Value:
+    with np.errstate(all="ignore"):
+        return readings.mean(axis=0) if readings.ndim == 2 else readings
+
+
+class Formula:
+    noisy = False
+
+    def __init__(self, graph: Graph, roots: Sequence[int], measurand: str | None) -> None:
+        self._graph, self._roots, self._measurand = graph, tuple(roots), measurand
+        self._values = Program(graph, roots)
+        if measurand is not None:
+            [[self._slope]] = differentiate(graph, roots, [measurand])
+            self._with_slope = Program(graph, [roots[0], self._slope])
+
+    @property
+    def size(self) -> int:
+        return self._values.size
+
+    def names_in(self, output: int) -> set[str]:
+        return self._graph.names_in(self._roots[output])
+
+    def names_in_slope(self) -> set[str]:
+        return self._graph.names_in(self._slope)
+
+    def form(self, bounds: Mapping[str, Bounds], *, averaged: bool) -> Form:
+        assert self._measurand is not None
+        graph, root = self._graph, self._roots[0]
+        node = first_non_affine(graph, root, self._measurand)
+        if node is None:
+            return Form(None, monotonic=True)
+        origin = graph.origins.get(node)
+        term = f"'{origin.text}' in line {origin.line + 1}" if origin else f"its {graph.nodes[node].operation}"
+        return Form(term, is_monotonic(graph, root, self._slope, self._measurand, bounds, one_direction=averaged))
+
+    def _run(self, program: Program, draws: Draws) -> list[Value]:
+        draws.tally.calls += draws.size * draws.readings
+        return program.run(draws.values)
+
+    def __call__(self, draws: Draws) -> list[Value]:
+        return [_mean(output) for output in self._run(self._values, draws)]
+
+    def readings(self, draws: Draws) -> Array:
+        return np.broadcast_to(self._run(self._values, draws)[0], (draws.readings, draws.size))
+
+    def with_slope(self, draws: Draws, step: float) -> tuple[Value, Value]:
+        reading, slope = self._run(self._with_slope, draws)
+        return _mean(reading), _mean(slope)
+
+    def sensitivities(self, draws: Draws, around: Mapping[str, Bounds]) -> dict[str, list[float]]:
+        graph = self._graph.copy()  # the plan stays as it is, whoever else runs it
+        derivatives = differentiate(graph, self._roots, list(around))
+        values = self._run(Program(graph, [node for row in derivatives for node in row]), draws)
+        return {name: [float(value) for value in values[k :: len(around)]] for k, name in enumerate(around)}
+
+    def rounding(self, draws: Draws, varying: Collection[str]) -> list[float]:
+        return self._values.rounding(draws.values, varying)
+
+    def fault(self, draws: Draws, count: int) -> TrialError:
+        operation, origin = self._values.blame(draws.values)
+        if not operation:
+            return TrialError(*ZERO_SLOPE, count)
+        place = f" in '{origin.text}' (line {origin.line + 1})" if origin else ""
+        return TrialError(
+            pointer("model", "equations", origin.line) if origin else "/inputs",
+            f"{operation}{place} gave NaN or infinity",
+            "Dropping those trials would change the distribution. Keep the inputs within the operation's domain, "
+            "for example with a truncated_normal or a lognormal distribution.",
+            count,
+        )

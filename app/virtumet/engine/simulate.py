@@ -1,0 +1,58 @@
+"""Runs a virtual experiment forward."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from virtumet.engine.binding import bind
+from virtumet.engine.blocks import cut
+from virtumet.engine.draws import OBSERVATIONS, Inputs, Tally
+from virtumet.engine.plan import block_size
+from virtumet.engine.resolve import with_model
+from virtumet.engine.roles import over_limit
+from virtumet.engine.streams import Streams
+from virtumet.errors import refused
+from virtumet.interrupt import checkpoint, interruptible
+from virtumet.schemas.model import Model
+from virtumet.schemas.simulation import SimulatedExperiment, Simulation, SimulationRequest
+from virtumet.settings import EngineSettings
+
+
+def simulate(
+    request: SimulationRequest, model: Model, settings: EngineSettings, *, check: Callable[[], None] | None = None
+) -> Simulation:
+    request = with_model(request, model)
+    binding = bind(request, None, settings)
+    if model.measurand is None:
+        raise refused(
+            "/model/kind", "Only a virtual experiment simulates readings. Evaluate a measurement model instead."
+        )
+    if binding.has_own_noise and request.sigma is not None:
+        raise refused("/sigma", "This virtual experiment has its own noise, which is the whole scatter. Remove sigma.")
+    if not binding.has_own_noise and request.sigma is None:
+        raise refused("/sigma", "Give sigma, the standard deviation of one reading, or 0 for readings without noise.")
+    numbers = request.experiments * max(request.count, len(binding.marginals) // 10)
+    over_limit("/count", "The number of readings in all experiments", numbers, settings, "max_readings")
+    sources = binding.sources if request.draw_inputs else ()
+    inputs = Inputs(binding.marginals, sources, binding.noise, request.count if binding.has_own_noise else 1)
+    assert request.seed is not None
+    experiments = []
+    with interruptible(check), np.errstate(all="ignore"):
+        for index, size in cut(request.experiments, block_size(model, binding.function, inputs)):
+            checkpoint()
+            streams = Streams(request.seed, "simulation", index)
+            draws = inputs.draw(streams, size, Tally()).setting(model.measurand, request.value)
+            readings = binding.function.readings(draws).T
+            if request.sigma is not None:
+                noise = streams.generator(OBSERVATIONS).standard_normal((size, request.count))
+                readings = readings + request.sigma * noise
+            drawn = {name: np.broadcast_to(draws.values[name], size) for name in binding.marginals}
+            defined = np.isfinite([*drawn.values(), np.abs(readings).max(axis=1)]).all(axis=0)
+            if len(undefined := np.flatnonzero(~defined)):
+                fault = binding.function.fault(draws.take(undefined), len(undefined))
+                raise fault.among(f"{size} experiments")
+            experiments += [
+                SimulatedExperiment(inputs={name: values[k] for name, values in drawn.items()}, readings=row.tolist())
+                for k, row in enumerate(readings)
+            ]
+    return Simulation(seed=request.seed, unit=binding.units[0], experiments=experiments)

@@ -1,0 +1,105 @@
+"""Before the trials: where a VE's solutions lie, and whether a black box is affine in the measurand."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from virtumet.engine.black_boxes import BlackBox
+from virtumet.engine.draws import OBSERVATIONS, Draws
+from virtumet.engine.methods import Correction, NotAffineError, Watch, centre_and_spread, finite
+from virtumet.errors import failed
+from virtumet.formula.enclosure import UNBOUNDED, Bounds
+from virtumet.formula.operations import Array
+
+_ROUNDING = 64 * float(np.finfo(np.float64).eps)
+# Uneven, so that no periodic error hides between them.
+_ACROSS_THE_RANGE = np.array([0.0, 0.043, 0.149, 0.311, 0.467, 0.613, 0.787, 0.941, 1.0])
+_MAX_PASSES = 30
+
+
+@dataclass(frozen=True)
+class Survey:
+    ve: BlackBox
+    measurand: str
+    pilot: Draws
+    range: Bounds | None
+    # The residual, as a fraction of the uncertainty, up to which a black box counts as affine.
+    relative: float
+
+    def _at(self, y: float) -> Array:
+        return np.broadcast_to(self.ve(self.pilot.setting(self.measurand, y))[0], self.pilot.size)
+
+    def inward(self, y: float, step: float) -> float:
+        """The step with the sign that leads into the range, where the simulator surely works."""
+        low, high = self.range or UNBOUNDED
+        return math.copysign(min(step, (high - low) / 2), 1 if y - low <= high - y else -1)
+
+    def check_range(self, bounds: Bounds) -> None:
+        """Compares the VE with its chord over the whole range, which may hold a second solution."""
+        nodes = bounds[0] * (1 - _ACROSS_THE_RANGE) + bounds[1] * _ACROSS_THE_RANGE
+        means = np.array([self._at(node) for node in nodes])
+        self.pilot.tally.checked += means.size
+        with np.errstate(all="ignore"):
+            rise = means[-1] - means[0]
+            slope = rise / (bounds[1] - bounds[0])
+            centre, spread = centre_and_spread(bounds[0] + (self.pilot.values[OBSERVATIONS] - means[0]) / slope)
+            residuals = np.abs((means - means[0] - _ACROSS_THE_RANGE[:, None] * rise) / slope)
+            rounding = _ROUNDING * (np.abs(means).max(axis=0) / np.abs(slope) + np.abs(nodes).max())
+        if not rise.all():
+            raise NotAffineError("it gives the same reading at both ends of measurand_range")
+        watch = Watch(centre, spread, self.relative, 0.0 if spread else 1e-9 * (bounds[1] - bounds[0]))
+        watch.require(residuals.ravel(), np.tile(rounding, len(nodes)), np.repeat(nodes, self.pilot.size))
+
+    def _pass(self, y: float, step: float) -> Watch | None:
+        """Algorithm 2 on the pilot, with every sample put back. None if the step is too short to show a slope."""
+        samples, slope = Correction(self.ve, self.measurand, y, step).solve(self.pilot)
+        if not np.all(slope):
+            return None
+        finite(self.ve, self.pilot, [samples, slope])
+        centre, spread = centre_and_spread(samples)
+        # The size of the numbers that are subtracted, in the measurand's unit, and how far the slope is extrapolated.
+        size = abs(y) + abs(step) + abs(centre) + float(np.median(np.abs(self.pilot.values[OBSERVATIONS] / slope)))
+        lever = 1 + (abs(y - centre) + 4 * spread) / abs(step)
+        watch = Watch(centre, spread, self.relative, size * (_ROUNDING * lever if spread else 1e-9))
+        watch.check(self.ve, self.measurand, self.pilot, samples, slope)
+        return watch
+
+    def locate(self, start: float) -> Correction:
+        """Algorithm 2, set up at the pilot's estimate. Raises `NotAffineError`.
+
+        The first pass reaches from `start` to the solutions. Later ones move there, which sheds a remote start's
+        rounding errors, and take a step as wide as the solutions' spread.
+        """
+        y, step = start, self.inward(start, max(abs(start), 1.0) / 8 if self.range is None else math.inf)
+        for done in range(_MAX_PASSES):
+            watch = self._pass(y, step)
+            if watch is None:
+                if self.range is not None or abs(step) > 1e30:
+                    break
+                step *= 1e4
+                continue
+            wanted = max(4 * watch.spread, 1e3 * watch.rounding) or abs(step)
+            if done and abs(watch.centre - y) <= wanted and abs(step) <= 10 * wanted:
+                return Correction(self.ve, self.measurand, y, step, watch)
+            y, step = watch.centre, self.inward(watch.centre, wanted)
+        raise NotAffineError("its reading does not follow the measurand in every trial")
+
+    def with_own_slope(self, correction: Correction) -> Correction:
+        """Uses the simulator's own derivative, if it offers one and that agrees with its values."""
+        if not self.ve.simulator.offers_slope():
+            return correction
+        at_y0 = self.pilot.setting(self.measurand, correction.y0)
+        _, quotient = self.ve.with_slope(at_y0, correction.step)
+        own = self.ve.own_slope(at_y0)
+        rounding = correction.watch.rounding / abs(correction.step) if correction.watch else 0.0
+        misfit = np.abs(own / quotient - 1)
+        if misfit[worst := misfit.argmax()] > 10 * self.relative + rounding:
+            raise failed(
+                "/model/simulator",
+                f"The simulator's own slope is {own[worst]:.6g} where its values rise by "
+                f"{np.ravel(quotient)[worst]:.6g} per unit of '{self.measurand}'. Correct the slope, or remove it.",
+            )
+        # A slope that is only nearly right would pass this test, and then fail the check of the class.
+        exact = misfit[worst] <= self.relative / 10 + rounding
+        return replace(correction, ve=replace(self.ve, use_own_slope=True)) if exact else correction

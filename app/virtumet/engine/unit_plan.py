@@ -1,0 +1,132 @@
+"""Settles a request's units once, before sampling: what is reported in which unit, and by which constant factors."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from virtumet.engine.marginals import Marginal
+from virtumet.engine.roles import equation_fault
+from virtumet.errors import RequestError, pointer, refused
+from virtumet.formula.dimensions import Quantity, check_dimensions, factor_between, quantity
+from virtumet.formula.graph import Conversions
+from virtumet.formula.parser import Equation
+from virtumet.formula.tokens import FormulaError
+from virtumet.formula.units import ONE, UnitError
+from virtumet.schemas.model import Model
+from virtumet.spelling import did_you_mean
+
+
+@dataclass(frozen=True)
+class UnitPlan:
+    # For each of the model's results: its unit, and the factor into it.
+    units: Sequence[str | None]
+    factors: Sequence[float]
+    # Within the equations.
+    conversions: Conversions = field(default_factory=dict)
+    # For a simulator: from an override's unit into its default's.
+    argument_factors: Mapping[str, float] = field(default_factory=dict)
+
+
+@contextmanager
+def _at(where: str) -> Iterator[None]:
+    try:
+        yield
+    except UnitError as error:
+        raise refused(where, str(error)[0].upper() + str(error)[1:]) from None
+
+
+def _quantities(marginals: Mapping[str, Marginal], declared: Mapping[str, str]) -> dict[str, Quantity]:
+    found = {}
+    for name, m in marginals.items():
+        with _at(f"{declared[name]}/unit"):
+            found[name] = quantity(name, m.unit, m.estimate, exact=not m.varies)
+    return found
+
+
+def _stated(model: Model, name: str) -> Quantity:
+    with _at(pointer("model", "units", name)):
+        # Nothing is known of a measurand's size, so one in kelvins is never taken for a small correction.
+        return quantity(name, (model.units or {}).get(name), float("nan"))
+
+
+def check_unit_names(
+    model: Model, results: Sequence[str], marginals: Mapping[str, Marginal], at: Mapping[str, str]
+) -> None:
+    """What can be checked without the other inputs: that `units` names results, and that every unit can be read."""
+    allowed = [*results, *filter(None, [model.measurand])]
+    for name in model.units or ():
+        if name not in allowed:
+            raise refused(
+                pointer("model", "units", name),
+                f"units is for {', '.join(allowed)}.{did_you_mean(name, allowed)} An input states its own unit.",
+            )
+        if model.check_units:
+            _stated(model, name)
+    if model.check_units:
+        _quantities(marginals, at)
+
+
+def _natural(result: Quantity, marginals: Mapping[str, Marginal], known: Mapping[str, Quantity]) -> str | None:
+    """The unit of a result that the model gives none: an input's own spelling if it fits."""
+    unit = result.unit.reduced()
+    for name in sorted(marginals):
+        if marginals[name].unit and (known[name].unit, known[name].scale) == (unit, result.scale):
+            return marginals[name].unit
+    return result.scale or (None if unit == ONE else str(unit))
+
+
+def _reported(model: Model, result: Quantity, natural: str | None, observed: str | None) -> tuple[str | None, float]:
+    unit, factor = (model.units or {}).get(result.text, natural), 1.0
+    with _at(pointer("model", "units", result.text)):
+        target = quantity(f"the unit asked for {result.text}", unit)
+        if result.text in (model.units or {}) or observed is None:
+            factor = factor_between(result, target)
+    if observed is None:
+        return unit, factor
+    with _at("/observations/unit"):
+        return observed, factor_between(result, quantity("observations", observed))
+
+
+def plan_units(
+    model: Model,
+    equations: Sequence[Equation],
+    results: Sequence[str],
+    marginals: Mapping[str, Marginal],
+    declared: Mapping[str, str],
+    observed: str | None,
+) -> UnitPlan:
+    """`observed` is the unit that a VE's observations state, if any. The simulated reading is converted into it."""
+    stated = model.units or {}
+    if not model.check_units or not (stated or observed or any(m.unit for m in marginals.values())):
+        return UnitPlan([observed or stated.get(name) for name in results], [1.0] * len(results))
+    known = _quantities(marginals, declared)
+    if not equations:
+        return _for_simulator(model, results, known, observed)
+    if model.measurand:
+        known[model.measurand] = _stated(model, model.measurand)
+    try:
+        found, conversions = check_dimensions(equations, known)
+        reported = [_reported(model, found[n], _natural(found[n], marginals, known), observed) for n in results]
+    except (FormulaError, RequestError) as error:
+        fault = equation_fault(error) if isinstance(error, FormulaError) else error.errors[0]
+        missing = model.measurand and model.measurand not in stated
+        hint = f" The measurand '{model.measurand}' has no unit: give it one in the model's units." if missing else ""
+        raise refused(fault.pointer, fault.detail + hint) from None
+    except UnitError as error:
+        raise refused("/model/units", f"State the outputs' units: {error}") from None
+    return UnitPlan([unit for unit, _ in reported], [factor for _, factor in reported], conversions)
+
+
+def _for_simulator(
+    model: Model, results: Sequence[str], known: Mapping[str, Quantity], observed: str | None
+) -> UnitPlan:
+    """A black box takes its arguments in the units of the model's defaults."""
+    factors = {}
+    for name, default in (model.inputs or {}).items():
+        if (unit := getattr(default, "unit", None)) is not None:
+            with _at(pointer("inputs", name, "unit")):
+                factors[name] = factor_between(known[name], quantity(f"the default of {name}", unit))
+    stated = model.units or {}
+    if observed is not None and results[0] in stated:
+        return UnitPlan([observed], [_reported(model, _stated(model, results[0]), None, observed)[1]], {}, factors)
+    return UnitPlan([observed or stated.get(name) for name in results], [1.0] * len(results), {}, factors)

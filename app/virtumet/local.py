@@ -1,0 +1,54 @@
+"""Evaluations without a server or a database."""
+
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from virtumet.engine.environment import environment
+from virtumet.engine.plan import prepare
+from virtumet.engine.resolve import resolve
+from virtumet.engine.run import run
+from virtumet.errors import refused
+from virtumet.examples import MODELS
+from virtumet.schemas.documents import parse_json, validate
+from virtumet.schemas.model import Model
+from virtumet.schemas.request import EvaluationRequest
+from virtumet.settings import EngineSettings
+from virtumet.spelling import did_you_mean
+
+
+def _plain(value: Any) -> Any:
+    """numpy's arrays and numbers, and any mapping, as JSON has them."""
+    if isinstance(value, Mapping):
+        return dict(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise refused("", f"The request holds a {type(value).__name__}. Use numbers, text, lists and dicts.")
+
+
+def _model(choice: Model | str) -> Model:
+    if isinstance(choice, Model):
+        return choice
+    if (name := choice.removesuffix("@1")) not in MODELS:
+        raise refused(
+            "/model",
+            f"Without a service only the built-in models have names: {', '.join(MODELS)}.{did_you_mean(name, MODELS)} "
+            "Give the model in place.",
+        )
+    return MODELS[name]
+
+
+def evaluate_document(document: Any, *, progress: Callable[[int, int], None] | None = None) -> dict[str, Any]:
+    settings = EngineSettings()
+    # Through JSON, so that the request meets the very checks that the service makes.
+    request = validate(EvaluationRequest, parse_json(json.dumps(document, default=_plain).encode()))
+    plan = prepare(resolve(request, _model(request.model), settings), settings)
+    result = run(plan, threads=settings.threads, progress=progress)
+    return {
+        "status": "succeeded",
+        "seed": plan.seed,
+        "reference": request.reference,
+        "request": plan.request.as_json(),
+        "environment": environment(plan),
+        "result": result.as_json(),
+    }
