@@ -135,6 +135,16 @@ def test_other_samples_are_consistent_only_if_the_figures_agree(archive, verify)
     assert (status, "Verdict: different" in output) == (1, True)
 
 
+def test_another_release_may_differ_in_details_but_not_in_the_statement(archive, verify):
+    record = json.loads(archive)["record"]
+    record["environment"]["virtumet"] = "0.9"
+    record["result"]["compliance"]["reason"] = "In other words."
+    status, output = verify(archive_of(record))
+    assert (status, "Verdict: consistent" in output, "/result/compliance/reason" in output) == (0, True, True)
+    record["result"]["outputs"]["y"]["statement"] = "y = 6.00 ± 0.01"
+    assert verify(archive_of(record))[0] == 1
+
+
 @pytest.mark.parametrize("text", ["", "[]", '{"format": "virtumet-archive", "version": 2}'])
 def test_what_is_no_archive_gets_a_message(verify, text):
     status, output = verify(text)

@@ -33,7 +33,6 @@ _MEANINGS = {
 }
 _PLAIN_DETAILS = {
     "Not Found": "There is no such route. /docs lists them.",
-    "Method Not Allowed": "This route does not take this method. /docs lists those that it takes.",
 }
 
 
@@ -54,8 +53,16 @@ def _parameter_fault(error: Mapping[str, Any]) -> Fault:
     return Fault("", f"The {place} parameter '{shown(str(name))}' cannot be used. {error['msg']}.")
 
 
+def _methods(request: Request) -> str:
+    """Of all routes with this path. Starlette knows only those of the first."""
+    path = getattr(request.scope.get("route"), "path", None)
+    return ", ".join(sorted(method.upper() for method in request.app.openapi()["paths"].get(path, ())))
+
+
 async def _answer(request: Request, error: Exception) -> Response:
     match error:
+        case HTTPException(status_code=405) if methods := _methods(request):
+            return problem_response(Problem.of(405, f"This route takes only {methods}."), {"Allow": methods})
         case HTTPException():
             detail = str(error.detail)
             return problem_response(Problem.of(error.status_code, _PLAIN_DETAILS.get(detail, detail)), error.headers)

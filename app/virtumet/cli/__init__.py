@@ -5,11 +5,12 @@ from typing import Annotated
 import typer
 
 from virtumet import __version__
-from virtumet.cli import keys, serve, verify
+from virtumet.cli import keys, readings, serve, verify
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command()(serve.serve)
 app.command()(verify.verify)
+app.command()(readings.readings)
 app.add_typer(keys.app, name="keys")
 
 

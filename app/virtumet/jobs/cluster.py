@@ -100,8 +100,7 @@ class Cluster:
                 raise _ClusterLost
 
         try:
-            # Twice the workers' threads, so that each has its next block at hand.
-            return start(threads=2 * width, executor=client.get_executor(pure=False), check=check_both)
+            return start(threads=width, executor=client.get_executor(pure=False), check=check_both)
         except KilledWorker:
             raise failed("", "A block of this job killed several Dask workers. Check the workers' memory.") from None
         except Exception as error:

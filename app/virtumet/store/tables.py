@@ -90,6 +90,7 @@ evaluations = Table(
     Index("evaluations_by_reference", "reference", "created_at", "id"),
     Index("evaluations_by_model", "model_name", "created_at", "id"),
     Index("evaluations_by_model_and_status", "model_name", "status", "created_at", "id"),
+    Index("evaluations_by_version", "model_name", "model_version", "created_at", "id"),
     Index("evaluations_by_status", "status", "created_at", "id"),
     Index("evaluations_by_lane", "status", "lane", "created_at"),
     Index("evaluations_by_batch", "batch_id", "batch_point"),

@@ -94,6 +94,7 @@ def upgrade() -> None:
     op.create_index("evaluations_by_reference", "evaluations", ["reference", "created_at", "id"])
     op.create_index("evaluations_by_status", "evaluations", ["status", "created_at", "id"])
     op.create_index("evaluations_by_time", "evaluations", ["created_at", "id", "search_text"])
+    op.create_index("evaluations_by_version", "evaluations", ["model_name", "model_version", "created_at", "id"])
     op.create_table(
         "documents",
         sa.Column("evaluation_id", sa.Text(), nullable=False),
