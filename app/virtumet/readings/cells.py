@@ -1,0 +1,127 @@
+"""What one cell holds: a number in either decimal convention, a time stamp, or text."""
+
+import math
+import re
+import unicodedata
+from enum import Enum, auto
+from typing import NamedTuple
+
+from virtumet.formula.units import UnitError, parse_unit
+
+
+class Kind(Enum):
+    EMPTY = auto()
+    NUMBER = auto()
+    TIME = auto()
+    # What an instrument or a spreadsheet writes where a reading should be.
+    FAILED = auto()
+    TEXT = auto()
+
+
+class Cell(NamedTuple):
+    kind: Kind
+    text: str
+    # The value if the decimal mark is a point, and if it is a comma. None where that reading is impossible.
+    point: float | None = None
+    comma: float | None = None
+    unit: str | None = None
+
+
+EMPTY = Cell(Kind.EMPTY, "")
+
+# Not NFKC, which would turn 10² into 102.
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
+    dict.fromkeys("−–‒‐‑﹣", "-")
+    | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+    | {"’": "'"}
+)
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
+_MAX_NUMBER_LENGTH = 80
+_NUMBER = re.compile(
+    r"(?P<sign>[+-]?) *(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)"
+    r"(?:[eEdD](?P<exponent>[+-]?[0-9]+)|(?P<minus>-))? *(?P<unit>(?:[^\W\d⁰¹²³⁴⁵⁶⁷⁸⁹]|[%‰°℃℉′″])\S{0,15})?"
+)
+_DIGITS = {
+    mark: re.compile(
+        rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*)"
+        rf"(?:[{mark}](?:[0-9]*|(?:[0-9]{{3}} )+[0-9]{{1,4}}))?"
+    )
+    for mark, other in (".,", ",.")
+}
+_AS_FLOAT = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
+DATE = r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}|[0-9]{1,2}[- .]+[^\W\d]{3,9}\.?[- ][0-9]{2,4}"
+CLOCK = r"[0-9]{1,3}:[0-9]{2}(?::[0-9]{2})?(?:[.,][0-9]+)?(?: ?[AaPp][Mm])?"
+_TIME = re.compile(rf"(?:(?:{DATE})(?:,?[T_ ]+{CLOCK})?|{CLOCK}) ?(?:Z|UTC|[+-][0-9:]{{2,5}})?")
+_FAILED = re.compile(
+    r"[+-]?(?:nan|inf(?:inity)?|∞|ovld|ovl|o\.?l\.?|over(?:load|flow|range)?)|n[./]?a\.?|null|none"
+    r"|err(?:or)?(?:[: ]?\d+)?|fail(?:ed)?|missing|invalid|-+|—|\?+|#{2,}|#n/?[av]|#\S+[!?]",
+    re.IGNORECASE,
+)
+# SCPI instruments send these for an overload and for "not a number".
+_OVERLOAD = (9.9e37, 9.91e37)
+_MAX_UNIT_LOOKUPS = 3000
+
+
+def number_cell(text: str, point: float | None, comma: float | None, unit: str | None = None) -> Cell:
+    size = abs(point or comma or 0.0)
+    if size in _OVERLOAD or not math.isfinite(size):
+        return Cell(Kind.FAILED, text)
+    return Cell(Kind.NUMBER, text, point, comma, unit)
+
+
+def _value(match: re.Match[str], mark: str) -> float | None:
+    # Some printers put the minus behind. Without a decimal mark, 1- is more likely a label.
+    if not _DIGITS[mark].fullmatch(match["digits"]) or (
+        match["minus"] and (match["sign"] or match["digits"].isdigit())
+    ):
+        return None
+    return float(
+        f"{match['minus'] or match['sign']}{match['digits'].translate(_AS_FLOAT[mark])}e{match['exponent'] or 0}"
+    )
+
+
+class CellReader:
+    """Reads the cells of one file."""
+
+    def __init__(self) -> None:
+        self._units: dict[str, bool] = {}
+
+    def is_unit(self, text: str) -> bool:
+        """Whether a request could use it. Look-ups are slow, so a file gets only so many."""
+        if text not in self._units and 0 < len(text) <= 30 and len(self._units) < _MAX_UNIT_LOOKUPS:
+            try:
+                self._units[text] = bool(parse_unit(text).powers)
+            except UnitError:
+                self._units[text] = False
+        return self._units.get(text, False)
+
+    def __call__(self, written: str) -> Cell:
+        if not written.isascii():
+            written = unicodedata.normalize("NFC", written).translate(_PLAIN)
+        text = _UNPRINTABLE.sub(" ", written).strip()
+        if not text:
+            return EMPTY
+        if len(text) <= _MAX_NUMBER_LENGTH:
+            if (match := _NUMBER.fullmatch(text)) and (not match["unit"] or self.is_unit(match["unit"])):
+                point, comma = _value(match, "."), _value(match, ",")
+                if point is not None or comma is not None:
+                    return number_cell(text, point, comma, match["unit"])
+            if _TIME.fullmatch(text):
+                return Cell(Kind.TIME, text)
+            if _FAILED.fullmatch(text):
+                return Cell(Kind.FAILED, text)
+        return Cell(Kind.TEXT, text)
+
+
+_SPOILT_NUMBER = re.compile(r"(?<![^\W\d])(?<![0-9])[0-9]+[.,][0-9]")
+
+
+def resembles_reading(cell: Cell) -> bool:
+    """Such as `n/a`, `ca. 1.2`, `<5` or `12O3`: more likely a reading gone wrong than a name."""
+    if cell.kind is not Kind.TEXT or len(cell.text) > 40:
+        return cell.kind is Kind.FAILED
+    letters = sum(map(str.isalpha, cell.text))
+    if _SPOILT_NUMBER.search(cell.text):
+        return letters <= 8 and not cell.text.endswith("]")
+    return letters <= 1 and re.match(r"[-+<>~≈*(' ]*[0-9]", cell.text) is not None

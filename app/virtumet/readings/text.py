@@ -1,0 +1,111 @@
+"""From a text file to rows of cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from virtumet.errors import refused
+from virtumet.readings.cells import CellReader, Kind
+from virtumet.readings.decoding import decode
+from virtumet.readings.grid import MAX_CELLS, Grid, Row, too_large, trimmed
+from virtumet.readings.separators import CHARACTERS, SAMPLE_WIDTH, Detector, comma_question, split
+from virtumet.schemas.readings import ReadOptions, Separator
+
+_COMMENT = re.compile(r"\s*(?:```|//|(?:#+|%) +(?=[^\s,;|])|#(?=[^\W\d][^/!?]*[ :][^/!?]*$))")
+# A line drawn below a title or header. Below a reading, dashes stand for one that is missing.
+_RULE = re.compile(r"[ \t|+:]*[-=_]{3}[-=_ \t|+:]*")
+
+
+def read_text(data: bytes, options: ReadOptions, read: CellReader) -> Grid:
+    notes: list[str] = []
+    text, encoding = decode(data, options.encoding, notes)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > MAX_CELLS:
+        raise too_large(f"more than {MAX_CELLS} rows")
+    lines = text.split("\n")
+    separator = options.separator
+    if stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
+        lines[0] = ""
+        separator = separator or next((name for name, mark in CHARACTERS.items() if mark == stated[1]), None)
+
+    comments = {}
+    for index, line in enumerate(lines):
+        if _RULE.fullmatch(line[:200]) and not re.search("[0-9]", lines[index - 1][:200] if index else ""):
+            lines[index] = ""
+        elif mark := _COMMENT.match(line[:200]):
+            comments[index], lines[index] = line[mark.end() :] or line, ""
+    content = [(number, line) for number, line in enumerate(lines, 1) if line.strip()]
+    separator = separator or Detector(content, options, read).separator()
+    if separator == "comma" and len(content) == 1:
+        number, line = content[0]
+        lines[number - 1] = _with_decimal_commas_quoted(number, line, options, read)
+
+    rows, count = [], 0
+    for number, cells in _records(lines, separator):
+        if comment := comments.get(number - 1):
+            cells = split(comment[:SAMPLE_WIDTH], separator)
+        if (count := count + len(cells)) > MAX_CELLS:
+            raise too_large()
+        if row := trimmed([read(cell) for cell in cells]):
+            rows.append(Row(number, row, comment is not None))
+    if separator == "space":
+        rows = _aligned(rows, lines, options, read)
+    return Grid(rows, encoding, separator, notes=notes)
+
+
+def _records(lines: list[str], separator: Separator) -> Iterator[tuple[int, list[str]]]:
+    mark = CHARACTERS.get(separator)
+    if any(line.count(mark or " ") > MAX_CELLS for line in lines):
+        raise too_large()
+    if mark is None:
+        yield from ((number, split(line, separator)) for number, line in enumerate(lines, 1))
+        return
+    # The added line is swallowed only by a quote that never closes.
+    reader = csv.reader((f"{line}\n" for line in (*lines, "")), delimiter=mark, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if reader.line_num > number:
+                swallowed = (line for cell in cells for line in cell.split("\n")[1:])
+                if reader.line_num > len(lines) or any(
+                    line.count(mark) >= max(len(cells) - 1, 1) for line in swallowed
+                ):
+                    raise csv.Error
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error:
+        raise refused(
+            "", f'Row {number} has a cell that runs on too far, perhaps from a quote (") that is not closed. Mend it.'
+        ) from None
+
+
+def _with_decimal_commas_quoted(number: int, line: str, options: ReadOptions, read: CellReader) -> str:
+    """In a list such as `1,5, 2,5` only the commas before a space separate."""
+    if options.decimal == "point" or '"' in line or not re.search(r"[0-9],[0-9]", line):
+        return line
+    items = re.split(r",\s+", line.strip().rstrip(","), maxsplit=MAX_CELLS)
+    if len(items) < 2 or any(read(item).comma is None for item in items):
+        return line
+    if options.decimal is None and not all("," in item for item in items):
+        raise comma_question(number, line)
+    return ",".join(f'"{item}"' for item in items)
+
+
+def _aligned(rows: list[Row], lines: list[str], options: ReadOptions, read: CellReader) -> list[Row]:
+    """Spaces also stand inside names. A line of words is a header only if it splits into one name for each column."""
+    widths = Counter(len(row.cells) for row in rows if row.has_number and not row.comment)
+    width = max(widths, key=lambda w: widths[w], default=0)
+
+    def align(row: Row) -> Row:
+        if row.comment or len(row.cells) == width:
+            return row
+        line = lines[row.number - 1].strip()
+        if row.has_number and row.number != options.header_row and row.cells[0].kind is not Kind.TEXT:
+            return row
+        wide = re.split(r"\s{2,}|\t", line, maxsplit=width)
+        if len(wide) == width:
+            return row._replace(cells=[read(name) for name in wide])
+        return row if row.has_number else row._replace(cells=[read(line)])
+
+    return list(map(align, rows))
