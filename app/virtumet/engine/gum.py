@@ -21,7 +21,7 @@ def coverage_factor(dof: float, p: float) -> float:
 
 
 def _terms(inputs: Inputs, linear: Linear) -> tuple[list[tuple[float, float]], list[str]]:
-    """Independent contributions with their degrees of freedom, and the inputs that Welch-Satterthwaite does not cover."""
+    """Independent contributions with their degrees of freedom, and the inputs beyond Welch-Satterthwaite."""
     terms = [(abs(linear.sensitivities[name]) * u, dof) for name, (u, dof) in linear.own_noise.items()]
     uncovered = []
     for source in inputs.sources:
@@ -65,8 +65,9 @@ def law_of_propagation(
     warnings = []
     if uncovered:
         message = (
-            f"Welch-Satterthwaite does not cover correlated inputs with finite degrees of freedom ({', '.join(uncovered)}). "
-            f"For the coverage factor of '{name}' they count as one term, with the fewest degrees of freedom among them."
+            "Welch-Satterthwaite does not cover correlated inputs with finite degrees of freedom "
+            f"({', '.join(uncovered)}). For the coverage factor of '{name}' they count as one term, with the fewest "
+            "degrees of freedom among them."
         )
         warnings.append(ResultWarning(code="correlated_dof", message=message))
     result = LawOfPropagation(

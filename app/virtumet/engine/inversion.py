@@ -32,7 +32,7 @@ class Inversion:
     ve: Function
     measurand: str
     range: Bounds | None
-    # The cells in which the range is scanned; None if the VE is proved monotonic, so that there is one solution at most.
+    # The cells in which the range is scanned; None if the VE is proved monotonic.
     cells: int | None
     # From the pilot: where the solutions of a monotonic VE mostly lie, and the scale of the residuals.
     near: Bounds | None = None
@@ -95,7 +95,7 @@ class Inversion:
             raise TrialError(
                 _RANGE,
                 "The simulated mean jumps across the observed one, at a pole or a step, so there is no solution",
-                "Leave a pole out of measurand_range. Model a display's resolution as an input, not with round or floor.",
+                "Leave a pole out of measurand_range. Model a display's resolution as noise, not as rounding.",
                 count,
             )
         return Trials([roots], slope)

@@ -93,7 +93,8 @@ def refine(residual: Residual, found: Brackets, tolerance: float) -> tuple[Array
         least_step = (2 * _EPS * np.abs(best) + 1e-300) / np.abs(b - a)
         going = (np.abs(at_best) > tolerance) & (least_step < 0.5)
         if not going.all():
-            trials, a, b, c, fa, fb, fc, least_step = (v[going] for v in (trials, a, b, c, fa, fb, fc, least_step))
+            trials = trials[going]
+            a, b, c, fa, fb, fc, least_step = (each[going] for each in (a, b, c, fa, fb, fc, least_step))
         xi, phi = (a - b) / (c - b), (fa - fb) / (fc - fb)
         quadratic = fa / (fb - fa) * fc / (fb - fc) + (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
         safe = (phi * phi < xi) & ((1 - phi) * (1 - phi) < 1 - xi)

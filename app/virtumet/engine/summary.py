@@ -52,7 +52,7 @@ def _halve(samples: Array) -> tuple[Array, Array]:
 
 
 def _power_sums(centre: float, scale: float, samples: Array) -> list[tuple[float, ...]]:
-    sums = []
+    sums: list[tuple[float, ...]] = []
     for start in range(0, len(samples), _CHUNK):
         first = samples[start : start + _CHUNK] - centre
         first *= 1 / scale

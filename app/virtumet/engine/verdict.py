@@ -29,9 +29,10 @@ def _agree(original: Output, repeat: Output, *, same_samples: bool) -> bool:
         elif same_samples:  # only the last bits of a sum may differ
             if not math.isclose(a, b, rel_tol=1e-13, abs_tol=1e-6 * original.numerical_tolerance):
                 return False
-        elif error_a is not None and error_b is not None:
-            if abs(a - b) > _AGREEMENT * math.hypot(error_a, error_b) + 1e-13 * scale:
-                return False
+        elif error_a is None or error_b is None:
+            continue
+        elif abs(a - b) > _AGREEMENT * math.hypot(error_a, error_b) + 1e-13 * scale:
+            return False
     return original.unit == repeat.unit
 
 

@@ -6,10 +6,12 @@ from pydantic import Discriminator, Field, Strict, Tag, model_validator
 
 from virtumet.schemas.base import Count, Description, NonNegative, Number, Positive, Schema, UnitText, Whole
 
+Alternatives = tuple[tuple[str, ...], ...]
+
 
 class Stated(Schema):
     # The sets of optional parameters that each state the distribution in full.
-    alternatives: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    alternatives: ClassVar[Alternatives] = ()
 
     distribution: str
     """The distribution's name."""
@@ -59,7 +61,7 @@ class Normal(Stated):
 
 
 class Bounded(Stated):
-    alternatives = (("lower", "upper"), ("mean", "half_width"))
+    alternatives: ClassVar[Alternatives] = (("lower", "upper"), ("mean", "half_width"))
 
     lower: Number | None = None
     """The lower limit."""
