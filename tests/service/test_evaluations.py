@@ -142,7 +142,15 @@ def test_the_list_filters_and_pages(lab):
 
 @pytest.mark.parametrize(
     "query",
-    ["refrence=x", "status=done", "cursor=1", "limit=0", "search=%00", "created_after=0001-01-01T00:00%2B05:00"],
+    [
+        "refrence=x",
+        "status=done",
+        "cursor=1",
+        "limit=0",
+        "created_after=20260301",
+        "search=%00",
+        "created_after=0001-01-01T00:00%2B05:00",
+    ],
 )
 def test_a_bad_filter_is_named(server, query):
     assert_problem(server.client.get(f"/v1/evaluations?{query}"), 422, query.partition("=")[0])

@@ -64,7 +64,7 @@ def test_samples_that_are_not_the_records_are_refused(lab):
     tamper(lab, update(tables.documents).filter_by(evaluation_id=drifted["id"]).values(result=result))
     tamper(lab, update(tables.samples).filter_by(evaluation_id=damaged["id"]).values(data=bytes(80_000)))
     for name in ("samples.npy", "samples.csv"):
-        assert_problem(download(lab, drifted, name), 409, "digest")
+        assert_problem(download(lab, drifted, name), 409, "bit for bit")
         assert_problem(download(lab, damaged, name), 409, "damaged")
 
 

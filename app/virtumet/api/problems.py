@@ -50,7 +50,8 @@ def _parameter_fault(error: Mapping[str, Any]) -> Fault:
     place, name = (*error["loc"], "")[:2]
     if error["type"] == "extra_forbidden":
         return Fault("", f"'{shown(str(name))}' is not a parameter of this route. /docs lists them.")
-    return Fault("", f"The {place} parameter '{shown(str(name))}' cannot be used. {error['msg']}.")
+    why = error["msg"].removeprefix("Value error, ")
+    return Fault("", f"The {place} parameter '{shown(str(name))}' cannot be used: {why[:1].lower()}{why[1:]}.")
 
 
 def _methods(request: Request) -> str:

@@ -1,12 +1,13 @@
 """What the service stores about an evaluation, and how it reports an error."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import asdict
 from datetime import UTC, datetime
 from http import HTTPStatus
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_serializer
+from pydantic import AfterValidator, BeforeValidator, Field, field_serializer
 
 from virtumet.errors import Fault
 from virtumet.schemas.base import Answer, Schema
@@ -162,7 +163,14 @@ def _in_utc(moment: datetime) -> datetime:
         raise ValueError("give a time between the years 1 and 9999 in UTC") from None
 
 
-_Moment = Annotated[datetime, AfterValidator(_in_utc)]
+def _iso(text: object) -> object:
+    # Pydantic would take 20260301 for seconds since 1970.
+    if isinstance(text, str) and not re.match(r"\d{4}-\d\d-\d\d", text):
+        raise ValueError("give a date such as 2026-03-01, or a time such as 2026-03-01T14:30:00Z")
+    return text
+
+
+_Moment = Annotated[datetime, BeforeValidator(_iso), AfterValidator(_in_utc)]
 _Text = Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")]
 
 
