@@ -6,7 +6,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from virtumet import __version__
-from virtumet.api import batches, evaluations, exports, health, models, observations, simulations
+from virtumet.api import batches, evaluations, exports, health, models, observations, reports, simulations
 from virtumet.api.bodies import Desk
 from virtumet.api.middleware import BodyLimit, Observer
 from virtumet.api.openapi import describe
@@ -19,6 +19,7 @@ ROUTERS = [
     batches.router,
     simulations.router,
     observations.router,
+    reports.router,
     exports.router,
     health.router,
 ]

@@ -1,0 +1,105 @@
+"""A record as documents: the reports, the plot, the budget and D-SI."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+
+from virtumet.api.bodies import desk_of
+from virtumet.api.dependencies import SucceededRecord
+from virtumet.api.problems import problems
+from virtumet.schemas.record import Record
+
+router = APIRouter(prefix="/v1/evaluations/{id}", tags=["exports"], responses=problems(404, 409))
+
+OutputName = Annotated[str | None, Query(description="Only this output. Default: all, in the result's order.")]
+
+_MEDIA_TYPES = {
+    "report.pdf": "application/pdf",
+    "report.html": "text/html",
+    "density.svg": "image/svg+xml",
+    "budget.csv": "text/csv",
+    "dsi.xml": "application/xml",
+}
+
+
+def _file(name: str, description: str) -> dict[str, Any]:
+    schema = {"type": "string", "format": "binary"} if name.endswith(".pdf") else {"type": "string"}
+    answer = {"description": description, "content": {_MEDIA_TYPES[name]: {"schema": schema}}}
+    return {"path": f"/{name}", "response_class": Response, "responses": {200: answer}}
+
+
+async def _answer(request: Request, record: Record, name: str, render: Callable[[], bytes]) -> Response:
+    """Renders off the event loop. Each `render` imports its own libraries, which would slow the service's start."""
+
+    def respond() -> Response:
+        disposition = "attachment" if name in ("budget.csv", "dsi.xml") else "inline"
+        # The id is the service's own, so no user's text reaches a header.
+        headers = {"Content-Disposition": f'{disposition}; filename="{record.id}-{name}"'}
+        if name in ("report.html", "density.svg"):
+            from virtumet.reports.markup import content_security_policy
+
+            headers["Content-Security-Policy"] = f"{content_security_policy()}; frame-ancestors 'self'"
+        return Response(render(), headers=headers, media_type=_MEDIA_TYPES[name])
+
+    return await desk_of(request).run(respond, heavy=name == "report.pdf")
+
+
+@router.get(summary="Download the report as a PDF", **_file("report.pdf", "The report."))
+async def get_report_pdf(request: Request, record: SucceededRecord) -> Response:
+    """For a certificate file: statement, model, inputs, plot, budget, method and what is needed to repeat it."""
+
+    def render() -> bytes:
+        from virtumet.reports.pdf import report_pdf
+
+        return report_pdf(record)
+
+    return await _answer(request, record, "report.pdf", render)
+
+
+@router.get(summary="Read the report as a web page", **_file("report.html", "The report."))
+async def get_report_html(request: Request, record: SucceededRecord) -> Response:
+    """The PDF's content, as one file that needs no other."""
+
+    def render() -> bytes:
+        from virtumet.reports.markup import report_html
+
+        return report_html(record)
+
+    return await _answer(request, record, "report.html", render)
+
+
+@router.get(summary="Draw the probability density", **_file("density.svg", "The plot."))
+async def get_density_svg(request: Request, record: SucceededRecord, output: OutputName = None) -> Response:
+    """With the stated interval, the law of propagation and any tolerance limits. Several outputs are stacked."""
+
+    def render() -> bytes:
+        from virtumet.reports.markup import density_svg
+
+        return density_svg(record, output)
+
+    return await _answer(request, record, "density.svg", render)
+
+
+@router.get(summary="Download the budget as CSV", **_file("budget.csv", "The budget."))
+async def get_budget_csv(request: Request, record: SucceededRecord, output: OutputName = None) -> Response:
+    """A row for each output and input, unrounded. An evaluation without a budget gives 422."""
+
+    def render() -> bytes:
+        from virtumet.reports.budget import budget_csv
+
+        return budget_csv(record, output)
+
+    return await _answer(request, record, "budget.csv", render)
+
+
+@router.get(summary="Download the result as D-SI", **_file("dsi.xml", "An si:real, or an si:list of them."))
+async def get_dsi_xml(request: Request, record: SucceededRecord, output: OutputName = None) -> Response:
+    """The statement's figures in D-SI 2.2.1. A unit that D-SI lacks, or no standard uncertainty, gives 422."""
+
+    def render() -> bytes:
+        from virtumet.reports.dsi import dsi_xml
+
+        return dsi_xml(record, output)
+
+    return await _answer(request, record, "dsi.xml", render)

@@ -1,0 +1,149 @@
+"""The uncertainty budget, for the reports and as CSV."""
+
+from collections.abc import Iterator
+
+from virtumet.errors import refused
+from virtumet.reports.document import Block, Row, Table, Text
+from virtumet.reports.evaluation import Evaluation
+from virtumet.reports.notation import NONE, at_most, beside, listed, significant, unit_of
+from virtumet.reports.spreadsheet import csv_table
+from virtumet.schemas.record import Record
+from virtumet.schemas.result import BudgetRow, Output
+
+# Inputs that share their variance shares: one alone, or a correlated group.
+Group = dict[str, BudgetRow]
+
+_FIGURES = ("estimate", "standard_uncertainty", "unit", "distribution", "dof", "sensitivity", "contribution")
+_SHARES = ("first_order", "total_order", "share_error")
+# A contribution this far below the uncertainty is rounding residue.
+_RESIDUE = 1e-9
+
+
+def _lead(group: Group) -> BudgetRow:
+    return next(iter(group.values()))
+
+
+def _groups(budget: dict[str, BudgetRow]) -> list[Group]:
+    """Largest first."""
+    groups: dict[frozenset[str], Group] = {}
+    for name, row in sorted(budget.items(), key=lambda item: (-(item[1].contribution or 0), item[0])):
+        groups.setdefault(frozenset(row.group or [name]), {})[name] = row
+    return sorted(groups.values(), key=lambda group: -(_lead(group).total_order or 0))
+
+
+def budget_csv(record: Record, only: str | None = None) -> bytes:
+    evaluation = Evaluation.of(record)
+    specs = {"observations": evaluation.request.observations, **evaluation.inputs}
+    rows: list[list[object]] = [["output", "output_unit", "input", *_FIGURES, *_SHARES, "group", "description"]]
+    for output_name, output in evaluation.outputs(only).items():
+        if output.budget is None:
+            raise refused("/budget", "This evaluation has no budget. Evaluate it again with budget set to true.")
+        for group in _groups(output.budget):
+            for name, row in group.items():
+                figures = [getattr(row, field) for field in _FIGURES]
+                # In a group's first row only, so that a column's sum counts the group once.
+                shares = [getattr(row, field) if row is _lead(group) else None for field in _SHARES]
+                description = getattr(specs.get(name), "description", None)
+                rows.append([output_name, output.unit, name, *figures, *shares, row.group, description])
+    return csv_table(rows)
+
+
+def distribution_name(name: str) -> str:
+    return {"t": "Student's t", "weibull": "Weibull", "poisson": "Poisson"}.get(name, name.replace("_", " "))
+
+
+def _share(share: float | None, decimals: int) -> str:
+    return NONE if share is None else f"{100 * share:.{decimals}f} %"
+
+
+def _is_residue(row: BudgetRow, output: Output) -> bool:
+    return row.contribution is not None and row.contribution <= _RESIDUE * (output.standard_uncertainty or 0)
+
+
+def _unseen(groups: list[Group], output: Output) -> Iterator[Text]:
+    """Names the inputs that the law of propagation misses, with bounds on their share that hold for any model."""
+    unseen, others = [], []
+    for group in groups:
+        lead = _lead(group)
+        flat = all(_is_residue(row, output) for row in group.values())
+        if flat and lead.total_order:
+            unseen.append(group)
+        else:
+            others.append(lead)
+    if not unseen:
+        return
+    totals = [_lead(group).total_order or 0 for group in unseen]
+    low = max(*totals, 1 - sum(row.total_order or 0 for row in others))
+    high = min(sum(totals), 1 - sum(row.first_order or 0 for row in others))
+    if max(totals) < 0.01:
+        return
+    share = f"about {50 * (low + high):.0f} %" if high - low < 0.05 else f"{100 * low:.0f} % to {100 * high:.0f} %"
+    names = [name for group in unseen for name in group]
+    if len(names) == 1:
+        text = f"{names[0]} has a sensitivity coefficient of zero, yet causes {share} of the variance."
+    else:
+        text = f"{listed(names)} have sensitivity coefficients of zero, yet together cause {share} of the variance."
+    yield Text(f"{text} The law of propagation misses this part; the Monte Carlo result includes it.", "finding")
+
+
+def _row(name: str, row: BudgetRow, shares: Row) -> Row:
+    u, dof = row.standard_uncertainty, "∞" if row.dof is None else at_most(row.dof, 3)
+    stated = [name, beside(row.estimate, u), significant(u, 3), unit_of(row.unit), distribution_name(row.distribution)]
+    return [*stated, dof, at_most(row.sensitivity, 4), significant(row.contribution, 3), *shares]
+
+
+def _notes(groups: list[Group], output: Output, error: float | None) -> Iterator[str]:
+    unit = unit_of(output.unit)
+    yield "u is the standard uncertainty, ν its degrees of freedom and c the sensitivity coefficient" + (
+        f", in {unit} per unit of the input. Contributions are in {unit}." if unit else "."
+    )
+    if any(row.sensitivity is None for group in groups for row in group.values()):
+        yield "A dash for c means that the model has no derivative there."
+    if error is None:
+        yield "There are no variance shares, as the output has no variance, or a variance of zero."
+    else:
+        yield (
+            "The shares are Sobol indices of the Monte Carlo variance: what an input causes alone (dark bar), and in "
+            "total with its interactions (light bar). Total shares overlap, so they have no sum."
+        )
+    if error:
+        yield f"Their numerical error is at most {significant(100 * error, 1)} percentage points."
+    if any(len(group) > 1 for group in groups):
+        yield (
+            "Inputs with the same number in brackets are correlated. Their joint shares stand once, in the first of "
+            "their rows, and their contributions do not add in quadrature."
+        )
+
+
+def budget_blocks(output: Output, most_rows: int) -> Iterator[Block]:
+    if output.budget is None:
+        yield Text("No budget was asked for.")
+        return
+    groups = _groups({name: row for name, row in output.budget.items() if row.standard_uncertainty != 0})
+    if not groups:
+        yield Text("No input has an uncertainty.")
+        return
+    error = max((e for group in groups if (e := _lead(group).share_error) is not None), default=None)
+    decimals, correlated = 1 if (error or 0) < 0.005 else 0, 0
+    rows: list[Row] = []
+    bars: list[tuple[float, float] | None] = []
+    for group in groups:
+        lead, correlated = _lead(group), correlated + (len(group) > 1)
+        for name, row in group.items():
+            shares = [_share(lead.first_order, decimals), _share(lead.total_order, decimals)]
+            label = f"{name} ({correlated})" if len(group) > 1 else name
+            rows.append(_row(label, row, shares if row is lead else ["", ""]))
+            bars.append((lead.first_order or 0, lead.total_order or 0) if row is lead else None)
+    alone = None if error is None else sum(_lead(group).first_order or 0 for group in groups)
+    combined = significant(output.gum.standard_uncertainty if output.gum else None, 3)
+    head = ["Input", "Estimate", "u", "Unit", "Distribution", "ν", "c", "Contribution\n|c|·u", "Share,\nalone"]
+    foot = ["Combined", *[""] * 6, combined, _share(alone, decimals), ""]
+    shown_bars = [] if error is None else bars[:most_rows]
+    yield Table([*head, "Share,\ntotal"], "tnnttnnnnn", rows[:most_rows], [foot], shown_bars)
+    notes = list(_notes(groups, output, error))
+    if len(rows) < len(output.budget):
+        notes.append("Inputs without uncertainty are left out.")
+    if len(rows) > most_rows:
+        notes.append(f"These are the {most_rows} largest of {len(rows)} rows; budget.csv has them all.")
+    yield Text(" ".join(notes), "note")
+    yield from _unseen(groups, output)

@@ -1,0 +1,154 @@
+"""The report on a record: the one source of both the HTML and the PDF."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from virtumet.engine.rounding import percent, with_unit
+from virtumet.reports import findings, givens
+from virtumet.reports.document import Block, Document, Facts, Heading, Text
+from virtumet.reports.evaluation import Evaluation
+from virtumet.reports.notation import count, exact
+from virtumet.schemas.record import Record, Reproduction
+
+_METHODS = {
+    "propagation": "Monte Carlo propagation of distributions (JCGM 101)",
+    "mc_ve": "Monte Carlo method on the virtual experiment, algorithm 2 of Hughes et al.",
+    "inversion": "Monte Carlo method, with the virtual experiment solved for the measurand in every trial",
+    "conditional": "Mixture of the measurand's conditional distributions over Sobol points",
+}
+_COMPLIANCE = {
+    "direct": "Direct: JCGM 101 applied to an explicit or solved model",
+    "equivalent": "Equivalent: the distribution of JCGM 101, by another route",
+    "extended": "Extended: goes beyond JCGM 101, with noise inside the virtual experiment",
+    "approximate": "Approximate: not a JCGM 101 result",
+}
+_VERDICTS = {
+    "identical": "identical, with the same digest",
+    "consistent": "consistent: the digest differs, and the figures agree within their numerical error",
+    "different": "different: the figures do not agree",
+    None: "no verdict, as the original has no result",
+}
+_PAPER = (
+    "Hughes et al.: F. Hughes, M. Marschall, G. Wübbeler, G. Kok, M. van Dijk, C. Elster, JCGM 101-compliant "
+    "uncertainty evaluation using virtual experiments."
+)
+_SOFTWARE = {"virtumet": "Virtumet", "python": "Python", "numpy": "NumPy", "scipy": "SciPy", "pint": "Pint"}
+
+
+def _time(record: Record) -> datetime:
+    return (record.finished_at or record.created_at).astimezone(UTC)
+
+
+def _model_name(evaluation: Evaluation) -> str:
+    if registered := evaluation.record.model:
+        return f"{registered.name}, version {registered.version}"
+    return f"{evaluation.model.name}, as given in the request" if evaluation.model.name else "Given in the request"
+
+
+def _opening(evaluation: Evaluation) -> Iterator[Block]:
+    record, result = evaluation.record, evaluation.result
+    coverage = f" {percent(result.coverage_probability)} coverage interval"
+    for output in result.outputs.values():
+        yield Text(output.statement.replace(coverage, "\n" + coverage[1:], 1), "statement")
+    for warning in result.warnings:
+        yield Text(f"Warning ({warning.code}): {warning.message}", "warning")
+    facts = [("Reference", record.reference or ""), ("Model", _model_name(evaluation))]
+    for name, output in result.outputs.items():
+        if conformity := output.conformity:
+            probability = (
+                f"the probability of {name} within its limits is {findings.conformance_probability(conformity)}"
+            )
+            facts.append(("Conformity", f"{conformity.decision.capitalize()}: {probability}"))
+    facts.append(("JCGM 101 compliance", _COMPLIANCE[result.compliance.status]))
+    by = f", submitted by {record.submitted_by}" if record.submitted_by else ""
+    facts += [("Evaluated", f"{_time(record):%Y-%m-%d %H:%M:%S} UTC{by}"), ("Record", record.id)]
+    if repeat := record.reproduction:
+        facts += [("Repeats the record", repeat.of), ("Reproduction", _VERDICTS[repeat.verdict].capitalize())]
+    yield Facts([(label, value) for label, value in facts if value])
+
+
+def _method(evaluation: Evaluation) -> Iterator[Block]:
+    request, result, compliance = evaluation.request, evaluation.result, evaluation.result.compliance
+    basis = "Proved from the model" if compliance.basis == "proved" else "Checked numerically"
+    trials = count(result.trials)
+    if request.trials == "adaptive":
+        trials += f", chosen adaptively (JCGM 101 7.9) to settle {request.significant_digits} significant digits"
+    facts = [
+        ("Method", f"{result.method}: {_METHODS[result.method]}"),
+        ("Justification", compliance.reason),
+        ("Basis", basis + (f" at {count(compliance.points)} points" if compliance.points else "")),
+        ("Trials", f"{trials}; {count(result.model_calls)} evaluations of the model in all"),
+    ]
+    if result.y0 is not None:
+        [output] = result.outputs.values()
+        facts.append(("Virtual measurand", f"y₀ = {with_unit(exact(result.y0), output.unit)}"))
+    yield Heading("Method")
+    yield Facts(facts)
+    if any("Hughes" in value for _, value in facts):
+        yield Text(_PAPER, "note")
+
+
+def _changes(repeat: Reproduction) -> str:
+    changes = repeat.environment_changes.items()
+    return "\n".join(f"{name}: {c.before or 'none'} → {c.after or 'none'}" for name, c in changes) or "Nothing"
+
+
+def _reproducing(evaluation: Evaluation) -> Iterator[Block]:
+    record, result = evaluation.record, evaluation.result
+    environment = record.environment or {}
+    facts = [
+        ("Seed", f"{record.seed}, sampling scheme {evaluation.request.scheme}"),
+        ("Digest (SHA-256)", result.digest),
+        ("Software", ", ".join(f"{name} {environment[key]}" for key, name in _SOFTWARE.items() if key in environment)),
+    ]
+    for key, value in environment.items():
+        if key not in _SOFTWARE:
+            facts.append((key.replace("_", " ").capitalize().replace("Cpu", "CPU").replace("url", "URL"), value))
+    if record.reproduction:
+        facts.append(("Changed since original", _changes(record.reproduction)))
+    yield Heading("Reproducibility")
+    yield Facts([(label, value) for label, value in facts if value])
+    yield Text("To repeat this evaluation, run “virtumet verify” on the record's archive.json.", "note")
+
+
+def _sections(evaluation: Evaluation) -> Iterator[Block]:
+    result = evaluation.result
+    yield from givens.model_blocks(evaluation)
+    yield from givens.input_blocks(evaluation)
+    yield from givens.observation_blocks(evaluation)
+    for name in result.outputs:
+        yield from findings.output_blocks(evaluation, name)
+    if result.joint:
+        yield from findings.joint_blocks(result.joint, result.coverage_probability)
+    if result.consistency:
+        yield from findings.consistency_blocks(result.consistency)
+    yield from _method(evaluation)
+    yield from _reproducing(evaluation)
+    yield from givens.metadata_blocks(evaluation)
+
+
+def _arranged(blocks: Iterable[Block]) -> list[Block]:
+    """Numbers the sections, so that an assessor can cite them, and joins lists of facts that touch."""
+    arranged: list[Block] = []
+    section = part = 0
+    for block in blocks:
+        if isinstance(block, Heading):
+            section, part = (section + 1, 0) if block.level == 1 else (section, part + 1)
+            block = replace(block, text=f"{section}{f'.{part}' if part else ''}\u2002{block.text}")
+        elif isinstance(block, Facts) and arranged and isinstance(last := arranged[-1], Facts):
+            arranged.pop()
+            block = Facts([*last.rows, *block.rows])
+        arranged.append(block)
+    return arranged
+
+
+def document_of(record: Record) -> Document:
+    evaluation = Evaluation.of(record)
+    return Document(
+        title="Measurement uncertainty report",
+        reference=record.reference or "",
+        footer=f"Virtumet record {record.id}",
+        date=_time(record),
+        blocks=_arranged([*_opening(evaluation), *_sections(evaluation)]),
+    )

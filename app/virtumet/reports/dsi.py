@@ -1,0 +1,78 @@
+"""The stated result in D-SI 2.2.1, for a Digital Calibration Certificate."""
+
+from decimal import Decimal
+from xml.etree.ElementTree import Comment, Element, SubElement, indent, tostring
+
+from virtumet.errors import pointer, refused
+from virtumet.formula.units import UnitError
+from virtumet.reports.dsi_units import dsi_unit
+from virtumet.reports.evaluation import Evaluation, as_stated
+from virtumet.schemas.record import Record
+
+# As unchecked labels these may as well be temperatures.
+_DOUBTFUL_LABELS = {"C": "the coulomb or °C", "F": "the farad or °F"}
+
+
+def _is_plain_number(evaluation: Evaluation) -> bool:
+    """Whether an output without a unit is known to have none: the check found so, or nothing has a unit."""
+    model, observations = evaluation.model, evaluation.request.observations
+    specs = [*evaluation.inputs.values(), *map(as_stated, (model.noise or {}).values()), *filter(None, [observations])]
+    return bool(model.check_units and model.equations) or not (model.units or any(spec.unit for spec in specs))
+
+
+def _unit(evaluation: Evaluation, name: str, unit: str | None) -> str:
+    where = pointer("model", "units", name)
+    if unit is None and not _is_plain_number(evaluation):
+        raise refused(where, f"D-SI needs a unit, and that of '{name}' is unknown. State it in the model's units.")
+    if unit and not evaluation.model.check_units and (meanings := _DOUBTFUL_LABELS.get(unit.strip())):
+        raise refused(where, f"The unchecked label '{unit}' could be {meanings}. Write degC, coulomb or farad.")
+    try:
+        return dsi_unit(unit or "")
+    except UnitError as error:
+        kind = "unit" if evaluation.model.check_units else "unchecked label"
+        cure = "Give it an SI unit in the model's units, and evaluate again."
+        raise refused(where, f"The {kind} '{unit}' of '{name}' has no D-SI spelling: {error} {cure}") from None
+
+
+def _children(parent: Element, **texts: str) -> None:
+    for tag, text in texts.items():
+        SubElement(parent, f"si:{tag}").text = text
+
+
+def _real(evaluation: Evaluation, name: str) -> Element:
+    output = evaluation.result.outputs[name]
+    rounded = output.rounded
+    if rounded.standard_uncertainty is None:
+        raise refused(
+            "",
+            f"D-SI states a coverage interval only with a standard uncertainty, and '{name}' has none. The warning "
+            "moments_undefined gives the cause. The reports state it by its median and interval.",
+        )
+    real = Element("si:real")
+    _children(real, label=name, value=rounded.value, unit=_unit(evaluation, name, output.unit))
+    # The schema has no element for the kind of interval, so its free text names it.
+    kind = "shortest" if rounded.interval_is == "shortest" else "probabilistically symmetric"
+    _children(
+        SubElement(SubElement(real, "si:measurementUncertaintyUnivariate"), "si:coverageIntervalMU"),
+        valueStandardMU=rounded.standard_uncertainty,
+        intervalMin=rounded.interval[0],
+        intervalMax=rounded.interval[1],
+        coverageProbability=f"{Decimal(repr(evaluation.result.coverage_probability)):f}",
+        distribution=f"Monte Carlo, {kind} coverage interval",
+    )
+    return real
+
+
+def dsi_xml(record: Record, only: str | None = None) -> bytes:
+    """One output is an si:real, and several are an si:list of them."""
+    evaluation = Evaluation.of(record)
+    reals = [_real(evaluation, name) for name in evaluation.outputs(only)]
+    root = reals[0]
+    if len(reals) > 1:
+        root = Element("si:list")
+        root.extend(reals)
+    root.set("xmlns:si", "https://ptb.de/si")
+    codes = ", ".join(dict.fromkeys(warning.code for warning in evaluation.result.warnings))
+    root.insert(0, Comment(f" D-SI 2.2.1. Virtumet record {record.id}.{f' Warnings: {codes}.' if codes else ''} "))
+    indent(root)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'.encode()

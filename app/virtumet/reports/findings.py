@@ -1,0 +1,172 @@
+"""The report's sections on what was found."""
+
+from collections.abc import Iterator
+
+from virtumet.engine.rounding import percent, with_unit
+from virtumet.reports.budget import budget_blocks
+from virtumet.reports.document import Block, Facts, Heading, Row, Table, Text
+from virtumet.reports.evaluation import Evaluation
+from virtumet.reports.notation import NONE, at_most, exact, figure, interval, significant, unit_of
+from virtumet.reports.plot import plot_of, remarks
+from virtumet.schemas.result import Conformity, Consistency, Joint, Output
+
+# All budgets together, so that many inputs times many outputs still give a report that can be read.
+_MOST_BUDGET_ROWS = 2000
+_MATRIX_COLUMNS = 6
+
+
+def _figures(output: Output, coverage: str, digits: int) -> Iterator[Block]:
+    errors, gum, unit = output.numerical_error, output.gum, unit_of(output.unit)
+
+    def pair(values: list[float]) -> str:
+        return ", ".join(significant(value, 2) for value in values)
+
+    def or_none(text: str) -> str:
+        return "does not exist" if text == NONE else text
+
+    u, u_error = or_none(figure(output.standard_uncertainty, output)), significant(errors.standard_uncertainty, 2)
+    rows = [
+        ["Estimate", or_none(figure(output.estimate, output)), significant(errors.estimate, 2)],
+        ["Standard uncertainty", u, u_error],
+        [
+            f"{coverage} symmetric interval",
+            interval(output.symmetric_interval, output),
+            pair(errors.symmetric_interval),
+        ],
+        [f"{coverage} shortest interval", interval(output.shortest_interval, output), pair(errors.shortest_interval)],
+        ["Median", figure(output.median, output), significant(errors.median, 2)],
+    ]
+    head = [f"Figures in {unit}" if unit else "Figure", "Monte Carlo", "Numerical error"]
+    if gum:
+        head.append("Law of propagation")
+        firsts = [
+            figure(gum.estimate, output),
+            figure(gum.standard_uncertainty, output),
+            interval(gum.interval, output),
+        ]
+        rows = [[*row, first] for row, first in zip(rows, [*firsts, "", ""], strict=True)]
+    yield Table(head, "t" + "n" * (len(head) - 1), rows)
+    note = (
+        f"The statement rounds the uncertainty to {digits} significant digit{'s' * (digits > 1)} and the interval "
+        "outward; this table has one more digit. The numerical error is the standard deviation of a figure over "
+        "repeated runs with other seeds."
+    )
+    yield Text(" ".join([*remarks(output), note]), "note")
+
+
+def _law_of_propagation(output: Output, digits: int) -> Iterator[Block]:
+    if (gum := output.gum) is None:
+        yield Text("It gives no result: the model has no finite value or derivative at the inputs' estimates.")
+        return
+    verdict = {
+        True: "Validated. Both ends of its interval are within the numerical tolerance of the Monte Carlo ones.",
+        False: "Not validated. Its interval differs from the Monte Carlo one by more than the numerical tolerance. "
+        "Use the Monte Carlo result.",
+        None: "Undecided. The numerical error of the Monte Carlo interval is too large to tell whether the two agree "
+        "within the numerical tolerance. More trials may settle it.",
+    }[gum.validation.validated]
+    yield Text(verdict, "finding")
+    expanded, low, high, tolerance = (
+        with_unit(text, output.unit)
+        for text in (
+            significant(gum.expanded_uncertainty, digits + 1),
+            significant(gum.validation.d_low, 2),
+            significant(gum.validation.d_high, 2),
+            exact(output.numerical_tolerance),
+        )
+    )
+    dof = "infinite" if gum.effective_dof is None else at_most(gum.effective_dof, 3)
+    distances = f"{low} at the lower end and {high} at the upper, against a tolerance of {tolerance}"
+    yield Facts(
+        [
+            (
+                "Expanded uncertainty",
+                f"U = {expanded}, k = {gum.coverage_factor:.2f}, effective degrees of freedom {dof}",
+            ),
+            ("Intervals differ by", distances),
+        ]
+    )
+
+
+def conformance_probability(conformity: Conformity) -> str:
+    """To the first digit of its numerical error, and never rounded to certainty."""
+    p, error = 100 * conformity.probability, 100 * conformity.numerical_error
+    if p in (0, 100):
+        return f"{p:.0f} % as far as this run resolves it"
+    decimals = next((d for d in range(1, 7) if 10**-d <= error and 0 < round(p, d) < 100), 6)
+    text = f"{p:.{decimals}f}"
+    return f"{text} %" if 0 < float(text) < 100 else "above 99.999999 %" if p > 50 else "below 0.000001 %"
+
+
+def _conformity(conformity: Conformity) -> Iterator[Block]:
+    error = conformity.numerical_error
+    probability = conformance_probability(conformity)
+    probability += f", with a numerical error of {significant(100 * error, 2)} percentage points" if error else ""
+    yield Text(f"Decision: {conformity.decision}.", "finding")
+    yield Facts([("Decision rule", conformity.rule), ("Probability within limits", probability)])
+
+
+def output_blocks(evaluation: Evaluation, name: str) -> Iterator[Block]:
+    result, digits = evaluation.result, evaluation.request.significant_digits
+    output = result.outputs[name]
+    yield Heading(f"Result for {name}")
+    yield plot_of(evaluation, name)
+    yield from _figures(output, percent(result.coverage_probability), digits)
+    yield Heading("Uncertainty budget", 2)
+    yield from budget_blocks(output, max(_MOST_BUDGET_ROWS // len(result.outputs), 10))
+    yield Heading("Law of propagation (JCGM 100), checked as in JCGM 101 clause 8", 2)
+    yield from _law_of_propagation(output, digits)
+    if output.conformity:
+        yield Heading("Conformity (JCGM 106)", 2)
+        yield from _conformity(output.conformity)
+
+
+def _matrix(title: str, names: list[str], cells: list[list[str]]) -> Iterator[Table]:
+    """The lower triangle, in as many tables as the page's width needs."""
+    for start in range(0, len(names), _MATRIX_COLUMNS):
+        columns = range(start, min(start + _MATRIX_COLUMNS, len(names)))
+        rows: list[Row] = [
+            [names[i], *(cells[i][j] if j <= i else "" for j in columns)] for i in range(start, len(names))
+        ]
+        yield Table([title, *(names[j] for j in columns)], "t" + "n" * len(columns), rows)
+
+
+def _coefficient(r: float | None) -> str:
+    """Near ±1 it is the distance from there that matters."""
+    if r is None:
+        return NONE
+    decimals = next((d for d in range(3, 9) if 1 - abs(r) >= 10 ** (1 - d)), 3)
+    return f"{round(r, decimals) + 0.0:.{decimals}f}"
+
+
+def joint_blocks(joint: Joint, p: float) -> Iterator[Block]:
+    yield Heading("The outputs together (JCGM 102)")
+    yield from _matrix("Correlation", joint.names, [[_coefficient(r) for r in row] for row in joint.correlation])
+    yield from _matrix("Covariance", joint.names, [[significant(v, 3) for v in row] for row in joint.covariance])
+    yield Text("A covariance is in the product of its outputs' units. A dash marks what does not exist.", "note")
+    factors = {"Ellipsoidal region": joint.ellipsoid_factor, "Rectangular region": joint.rectangle_factor}
+    yield Facts(
+        [
+            (region, "not defined" if k is None else f"coverage factor {k:.2f} for {percent(p)}")
+            for region, k in factors.items()
+        ]
+    )
+
+
+def consistency_blocks(consistency: Consistency) -> Iterator[Block]:
+    yield Heading("Does the virtual experiment fit the readings?")
+    if consistency.consistent is None:
+        yield Text("No test was possible with these readings.")
+        return
+    level = f"combined p-value {significant(consistency.p_value, 2)}, significance {percent(consistency.significance)}"
+    if consistency.consistent:
+        yield Text(f"The readings do not contradict the virtual experiment ({level}).", "finding")
+    else:
+        yield Text(f"The readings contradict the virtual experiment ({level}).", "warning")
+    tests = {"Scatter": consistency.scatter, "Shape": consistency.shape, "Mean": consistency.mean}
+    rows = [
+        [name, test.method, significant(test.statistic, 3), significant(test.p_value, 2)]
+        for name, test in tests.items()
+        if test
+    ]
+    yield Table(["Test", "Method", "Statistic", "p-value"], "ttnn", rows)

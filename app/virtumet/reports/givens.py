@@ -1,0 +1,149 @@
+"""The report's sections on what was given: model, inputs, correlations and readings."""
+
+import json
+import statistics
+from collections.abc import Iterator, Mapping, Sequence
+
+from virtumet.engine.rounding import with_unit
+from virtumet.reports.budget import distribution_name
+from virtumet.reports.document import Block, Facts, Heading, Table, Text
+from virtumet.reports.evaluation import Evaluation, as_stated
+from virtumet.reports.notation import beside, count, exact, listed, significant, unit_of
+from virtumet.schemas.distributions import Observations, Samples, Stated
+from virtumet.schemas.model import Model, PythonSimulator
+from virtumet.spelling import shown
+
+_MOST_READINGS = 200
+_MOST_METADATA = 40
+_PARAMETERS = {
+    "half_width": "half-width",
+    "expanded_uncertainty": "U",
+    "coverage_factor": "k",
+    "sigma": "known σ of one reading",
+    "sample_sd": "s of one reading",
+    "dof": "ν",
+}
+
+
+def _kind(model: Model) -> str:
+    if model.measurand is None:
+        return "Measurement model"
+    last = " The last equation gives the simulated reading." if model.equations else ""
+    return f"Virtual experiment for the measurand {model.measurand}.{last}"
+
+
+def model_blocks(evaluation: Evaluation) -> Iterator[Block]:
+    model, simulator = evaluation.model, evaluation.model.simulator
+    yield Heading("Model")
+    if model.description:
+        yield Text(model.description)
+    if model.equations:
+        yield Text("\n".join(model.equations), "code")
+    facts = [("Kind", _kind(model))]
+    if isinstance(simulator, PythonSimulator):
+        facts.append(("Simulator", f"{simulator.name}, a Python function"))
+    elif simulator:
+        noise = "makes its own noise" if simulator.noisy else "makes no noise of its own"
+        facts.append(("Simulator", f"{simulator.name} on the UM-Bridge server {simulator.server}, which {noise}"))
+        facts.append(("Arguments", ", ".join(simulator.arguments)))
+    if model.measurand_range:
+        facts.append(("Range searched", f"[{', '.join(map(exact, model.measurand_range))}]"))
+    if model.units:
+        facts.append(("Units", ", ".join(f"{name} in {unit or 1}" for name, unit in model.units.items())))
+    if not model.check_units:
+        facts.append(("Unit check", "Switched off: the units are labels, neither checked nor converted."))
+    yield Facts(facts)
+
+
+def _summary(values: Sequence[float]) -> Iterator[str]:
+    yield f"{count(len(values))} value{'s' * (len(values) > 1)}"
+    sd = statistics.stdev(values) if len(values) > 1 else None
+    yield f"mean = {beside(statistics.mean(values), sd and sd / len(values) ** 0.5)}"
+    if sd is not None:
+        yield f"s = {significant(sd, 3)}"
+
+
+def _parameters(spec: Stated) -> str:
+    given = spec.model_dump(exclude={"distribution", "unit", "description", "values"}, exclude_none=True)
+    names = _PARAMETERS | ({"variance": "known variance of one reading"} if isinstance(spec, Observations) else {})
+    parts = list(_summary(spec.values)) if isinstance(spec, Observations | Samples) and spec.values else []
+    ordered = sorted(given, key=lambda name: (name == "dof", name not in ("mean", "location")))
+    return ", ".join([*parts, *(f"{names.get(name, name)} = {exact(given[name])}" for name in ordered)]).replace(
+        " = ", "\u00a0=\u00a0"
+    )
+
+
+def _quantities(title: str, specs: Mapping[str, Stated]) -> Table:
+    rows = [
+        [name, distribution_name(spec.distribution), _parameters(spec), unit_of(spec.unit), spec.description or ""]
+        for name, spec in specs.items()
+    ]
+    head = [title, "Distribution", "Parameters", "Unit", "Description"]
+    used = [k for k in range(len(head)) if any(row[k] for row in rows)]
+    return Table([head[k] for k in used], "t" * len(used), [[row[k] for k in used] for row in rows])
+
+
+def _readings(title: str, spec: Stated) -> Iterator[Block]:
+    if not isinstance(spec, Observations) or not (values := spec.values):
+        return
+    text = ", ".join(map(exact, values[:_MOST_READINGS]))
+    if len(values) > _MOST_READINGS:
+        text = (
+            f"{count(len(values))} values from {exact(min(values))} to {exact(max(values))}, too many to list; the "
+            f"record holds them all. The first ten: {', '.join(map(exact, values[:10]))}"
+        )
+    yield Facts([(title, text)])
+
+
+def input_blocks(evaluation: Evaluation) -> Iterator[Block]:
+    request, inputs = evaluation.request, evaluation.inputs
+    noise = {name: as_stated(spec) for name, spec in (evaluation.model.noise or {}).items()}
+    if not inputs and not noise:
+        return
+    yield Heading("Inputs")
+    if inputs:
+        yield _quantities("Input", inputs)
+    for name, spec in inputs.items():
+        yield from _readings(f"Readings of {name}", spec)
+    if noise:
+        yield _quantities("Noise", noise)
+        yield Text("Noise is drawn anew for each reading. An input is drawn once for all readings of a trial.", "note")
+    for names in request.simultaneous or ():
+        yield Text(f"{listed(names)} were obtained together, so they are correlated as their values are.")
+    if request.correlations:
+        rows = [[" and ".join(pair.between), exact(pair.coefficient)] for pair in request.correlations]
+        yield Table(["Correlated inputs", "Correlation coefficient"], "tn", rows)
+    if len(inputs) > 1:
+        other = " other" if request.correlations or request.simultaneous else ""
+        yield Text(f"All{other} pairs of inputs are taken as independent.", "note")
+
+
+def _reading_unit(evaluation: Evaluation, spec: Observations) -> str:
+    [output] = evaluation.result.outputs.values()
+    row, model = (output.budget or {}).get("observations"), evaluation.model
+    stated = [unit for name, unit in (model.units or {}).items() if name != model.measurand]
+    return unit_of(spec.unit or (row.unit if row else None) or next(iter(stated), None))
+
+
+def observation_blocks(evaluation: Evaluation) -> Iterator[Block]:
+    if (spec := evaluation.request.observations) is None:
+        return
+    yield Heading("Observations")
+    facts = [("Description", spec.description or ""), ("Summary", _parameters(spec))]
+    facts.append(("Unit", _reading_unit(evaluation, spec)))
+    if (standard := evaluation.request.check_standard) is not None:
+        [output] = evaluation.result.outputs.values()
+        facts.append(("Check standard", with_unit(exact(standard), output.unit)))
+    yield Facts([(label, value) for label, value in facts if value])
+    yield from _readings("Readings", spec)
+
+
+def metadata_blocks(evaluation: Evaluation) -> Iterator[Block]:
+    if not (metadata := evaluation.request.metadata):
+        return
+    yield Heading("The laboratory's own data")
+    rows = [(key, v if isinstance(v, str) else json.dumps(v, ensure_ascii=False)) for key, v in metadata.items()]
+    cut = [(shown(key, 100), shown(value, 500)) for key, value in rows[:_MOST_METADATA]]
+    yield Facts(cut)
+    if cut != rows:
+        yield Text("This is shortened. The record holds all of it.", "note")

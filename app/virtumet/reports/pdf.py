@@ -1,0 +1,165 @@
+"""The report as a PDF on A4, with its fonts embedded. A record always gives the same bytes."""
+
+import io
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from reportlab import platypus
+from reportlab.graphics import shapes
+from reportlab.lib.colors import HexColor
+from reportlab.lib.pagesizes import A4
+from reportlab.pdfgen.canvas import Canvas
+
+from virtumet.reports import document as parts
+from virtumet.reports.content import document_of
+from virtumet.reports.document import Block, Document, Facts, Heading, Plot, Table, Text
+from virtumet.reports.pdf_tables import facts_flowable, padded, table_flowable
+from virtumet.reports.plot import WIDTH
+from virtumet.reports.typesetting import BOLD, MONO, REGULAR, Typesetter, load_fonts, width_of
+from virtumet.schemas.record import Record
+
+_MARGIN, _TOP, _BOTTOM = (A4[0] - WIDTH) / 2, 46.0, 54.0
+_MISSING = (
+    "A character that this document's font cannot show is written as its Unicode number, in the form [U+…]. "
+    "The HTML report has the characters themselves."
+)
+# reportlab's fonts are shared by the whole process, and embedding one is not thread-safe.
+_drawing = threading.Lock()
+
+
+@dataclass(frozen=True)
+class _Style:
+    font: str = REGULAR
+    size: float = 8.0
+    colour: str = parts.INK
+    before: float = 3.0
+    after: float = 3.0
+    background: str | None = None
+    side_rule: str | None = None
+    inset: float = 0.0
+
+
+_STYLES = {
+    "title": _Style(BOLD, 15, parts.DARK, after=9),
+    "heading 1": _Style(BOLD, 10, parts.DARK, before=11, after=4),
+    "heading 2": _Style(BOLD, 8.5, before=8),
+    "body": _Style(),
+    "note": _Style(size=7, colour=parts.MUTED),
+    "code": _Style(MONO, background=parts.WASH, inset=4),
+    "statement": _Style(BOLD, 10, after=5, background=parts.WASH, side_rule=parts.DARK, inset=6),
+    "finding": _Style(before=4, side_rule=parts.DARK, inset=2),
+    "warning": _Style(background=parts.AMBER_WASH, side_rule=parts.AMBER, inset=3),
+}
+
+
+def _text(text: str, style: _Style, typesetter: Typesetter) -> platypus.Table:
+    """A table of lines, because a Paragraph would read the text as markup."""
+    run, side = typesetter.run(text, style.font), 8.0 if style.inset else 0.0
+    lines = run.lines(style.size, WIDTH - 2 * side, indent="    " if style.font == MONO else "")
+    commands = [
+        *padded(side, side, 0),
+        ("FONT", (0, 0), (0, -1), run.font, style.size, 1.35 * style.size),
+        ("TEXTCOLOR", (0, 0), (0, -1), style.colour),
+        ("TOPPADDING", (0, 0), (0, 0), style.inset),
+        ("BOTTOMPADDING", (0, len(lines) - 1), (0, len(lines) - 1), style.inset),
+    ]
+    if style.background:
+        commands.append(("BACKGROUND", (0, 0), (0, -1), style.background))
+    if style.side_rule:
+        commands.append(("LINEBEFORE", (0, 0), (0, -1), 2, style.side_rule, "butt"))
+    spaces = {"spaceBefore": style.before, "spaceAfter": style.after}
+    return platypus.LongTable([[line] for line in lines], [WIDTH], style=commands, splitByRow=len(lines) > 5, **spaces)
+
+
+def _plot(plot: Plot, typesetter: Typesetter) -> shapes.Drawing:
+    drawing = shapes.Drawing(plot.width, plot.height, initialFontName=REGULAR)
+    for shape in plot.shapes:
+        points, colour = [value for x, y in shape.points for value in (x, plot.height - y)], HexColor(shape.colour)
+        if shape.width:
+            stroke = {"strokeWidth": shape.width, "strokeDashArray": shape.dash or None, "strokeLineJoin": 1}
+            drawing.add(shapes.PolyLine(points, strokeColor=colour, **stroke))
+        else:
+            drawing.add(shapes.Polygon(points, fillColor=colour, strokeColor=None))
+    for label in plot.labels:
+        text = typesetter.run(label.text.replace("\n", " ")).text
+        room = {"start": plot.width - label.x, "middle": 2 * min(label.x, plot.width - label.x), "end": label.x}
+        size = min(plot.font_size, room[label.anchor] / width_of(text, REGULAR, 1))
+        font = {"fontName": REGULAR, "fontSize": size, "fillColor": HexColor(parts.INK)}
+        drawing.add(shapes.String(label.x, plot.height - label.y, text, textAnchor=label.anchor, **font))
+    return drawing
+
+
+def _flowable(block: Block, typesetter: Typesetter) -> platypus.Flowable:
+    match block:
+        case Heading():
+            heading = _text(block.text, _STYLES[f"heading {block.level}"], typesetter)
+            if block.level == 1:
+                heading.setStyle([("LINEBELOW", (0, -1), (0, -1), 0.4, parts.RULE)])
+            return heading
+        case Text():
+            return _text(block.text, _STYLES[block.style], typesetter)
+        case Facts():
+            return facts_flowable(block, typesetter, WIDTH)
+        case Table():
+            return table_flowable(block, typesetter, WIDTH)
+        case Plot():
+            return _plot(block, typesetter)
+
+
+def _story(document: Document, typesetter: Typesetter) -> Iterator[platypus.Flowable]:
+    yield _text(document.title, _STYLES["title"], typesetter)
+    flowables = [_flowable(block, typesetter) for block in document.blocks]
+    for k, block in enumerate(document.blocks):
+        if isinstance(block, Heading):
+            # A heading stays with what follows it: all of that if it is short, else its beginning.
+            height = flowables[k + 1].wrap(WIDTH, A4[1])[1]
+            whole = height < 200 or isinstance(document.blocks[k + 1], Plot)
+            yield platypus.CondPageBreak(flowables[k].wrap(WIDTH, A4[1])[1] + 22 + (height if whole else 100))
+        yield flowables[k]
+    if typesetter.missing:
+        yield _text(_MISSING, _STYLES["note"], typesetter)
+    yield _text("End of report.", _STYLES["note"], typesetter)
+
+
+def _footer(document: Document, pages: int, canvas: Canvas, _: object) -> None:
+    run = Typesetter().run(" ".join(document.reference.split()))
+    first, *rest = run.lines(7, WIDTH - width_of(document.footer, REGULAR, 7) - 100)
+    canvas.setDateFormatter(lambda *_: f"D:{document.date:%Y%m%d%H%M%S}Z")
+    canvas.saveState()
+    canvas.setStrokeColor(parts.RULE)
+    canvas.setLineWidth(0.4)
+    canvas.line(_MARGIN, _BOTTOM - 10, _MARGIN + WIDTH, _BOTTOM - 10)
+    canvas.setFont(REGULAR, 7)
+    canvas.setFillColor(parts.MUTED)
+    canvas.drawString(_MARGIN, _BOTTOM - 21, document.footer + (f" · {first}{'…' * bool(rest)}" if first else ""))
+    canvas.drawRightString(_MARGIN + WIDTH, _BOTTOM - 21, f"Page {canvas.getPageNumber()} of {pages}")
+    canvas.restoreState()
+
+
+def _built(document: Document, pages: int) -> tuple[bytes, int]:
+    file = io.BytesIO()
+    frame = platypus.Frame(_MARGIN, _BOTTOM, WIDTH, A4[1] - _TOP - _BOTTOM, 0, 0, 0, 0)
+    template = platypus.BaseDocTemplate(
+        file,
+        pagesize=A4,
+        pageTemplates=[platypus.PageTemplate(frames=[frame], onPage=partial(_footer, document, pages))],
+        title=document.title,
+        subject=document.footer,
+        author="",
+        creator="Virtumet",
+        lang="en",
+        initialFontName=REGULAR,
+        invariant=True,
+    )
+    template.build(list(_story(document, Typesetter())))
+    return file.getvalue(), template.page
+
+
+def report_pdf(record: Record) -> bytes:
+    document = document_of(record)
+    with _drawing:
+        load_fonts()
+        _, pages = _built(document, 0)
+        return _built(document, pages)[0]

@@ -1,0 +1,207 @@
+"""An output's density as shapes and labels, which SVG and PDF both draw as vectors."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
+from itertools import pairwise
+
+from virtumet.engine.rounding import percent, with_unit
+from virtumet.reports.document import AMBER, DARK, INK, LIGHT, MIDDLE, MUTED, RED, Label, Plot, Shape
+from virtumet.reports.evaluation import Evaluation
+from virtumet.reports.notation import EXACT, exact, significant, unit_of
+from virtumet.schemas.result import Histogram, LawOfPropagation, Output
+from virtumet.spelling import shown
+
+WIDTH = 493.0
+_FONT_SIZE = 7.5
+_LEFT, _RIGHT, _TOP, _BOTTOM = 44.0, WIDTH - 22, 20.0, 150.0
+_CURVE_POINTS = 300
+_LONGEST_TICK = 10
+_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_CURVE, _LIMIT = (AMBER, 1.2, (4.0, 2.0)), (RED, 1.2, (6.0, 2.0, 1.2, 2.0))
+
+
+@dataclass
+class _Sheet:
+    """The axes' ranges, and what has been drawn."""
+
+    low: float
+    high: float
+    top: float
+    shapes: list[Shape] = field(default_factory=list)
+    labels: list[Label] = field(default_factory=list)
+    legend: list[tuple[Shape, str]] = field(default_factory=list)
+
+    def x(self, value: float) -> float:
+        return _LEFT + (value - self.low) / (self.high - self.low) * (_RIGHT - _LEFT)
+
+    def y(self, density: float) -> float:
+        return _BOTTOM - min(density / self.top, 1.0) * (_BOTTOM - _TOP)
+
+    def upright(self, value: float) -> list[tuple[float, float]]:
+        return [(self.x(value), _BOTTOM), (self.x(value), _TOP)]
+
+    def add(self, shape: Shape, meaning: str) -> None:
+        self.shapes.append(shape)
+        self.legend.append((shape, meaning))
+
+
+def _ticks(low: float, high: float, most: int) -> list[Decimal]:
+    """Round values in exact decimals, which stay distinct however narrow the range is against its size."""
+    start, end = Decimal(low), Decimal(high)
+    least = (end - start) / most
+    step = next(step for m in (1, 2, 5, 10) if (step := Decimal(m).scaleb(least.adjusted()).normalize()) >= least)
+    first, last = (start / step).to_integral_value(ROUND_CEILING), (end / step).to_integral_value(ROUND_FLOOR)
+    return [k * step for k in range(int(first), int(last) + 1)]
+
+
+def _scaled(ticks: list[Decimal]) -> tuple[list[str], str]:
+    """The ticks' labels, and the power of ten that was taken out of them."""
+    size = max(map(abs, ticks)).adjusted()
+    power = 0 if -3 <= size <= 4 or (size > 0 and ticks[1] - ticks[0] < 1000) else 3 * (size // 3)
+    return [f"{tick.scaleb(-power):f}" for tick in ticks], f"10{str(power).translate(_SUPERSCRIPT)}" if power else ""
+
+
+def _titled(quantity: str, power: str, unit: str) -> str:
+    measure = f"{power} {unit}".strip() if unit or not power else f"units of {power}"
+    return f"{quantity} in {measure}" if measure else quantity
+
+
+def _axes(sheet: _Sheet, name: str, unit: str) -> None:
+    with localcontext(EXACT):
+        across, up = _ticks(sheet.low, sheet.high, 8), _ticks(0, sheet.top, 5)
+        (texts, power), (heights, height_power) = _scaled(across), _scaled(up)
+        places = [float((t - Decimal(sheet.low)) / (Decimal(sheet.high) - Decimal(sheet.low))) for t in across]
+        if max(map(len, texts)) > _LONGEST_TICK:
+            origin = max(across, key=lambda tick: int(tick.normalize().as_tuple().exponent))
+            texts, power = _scaled([tick - origin for tick in across])
+            offset = f"{abs(origin).normalize():{'f' if -5 <= origin.adjusted() < 16 else 'e'}}".replace("e+", "e")
+            name = f"{name} {'−' if origin > 0 else '+'} {offset}"
+    for place, text in zip(places, texts, strict=True):
+        x = _LEFT + place * (_RIGHT - _LEFT)
+        sheet.shapes.append(Shape([(x, _BOTTOM), (x, _BOTTOM + 3)], MUTED, 0.6))
+        sheet.labels.append(Label(x, _BOTTOM + 12, text, "middle"))
+    for tick, text in zip(up, heights, strict=True):
+        y = sheet.y(float(tick))
+        sheet.shapes.append(Shape([(_LEFT - 3, y), (_LEFT, y)], MUTED, 0.6))
+        sheet.labels.append(Label(_LEFT - 5, y + 2.6, text if tick else "0", "end"))
+    sheet.shapes.append(Shape([(_LEFT, _TOP), (_LEFT, _BOTTOM), (_RIGHT, _BOTTOM)], MUTED, 0.6))
+    per = f"per {unit}" if unit else ""
+    title = _titled("Probability density", height_power, per) if height_power else f"Probability density {per}"
+    sheet.labels.append(Label(_LEFT, _TOP - 8, title.strip()))
+    sheet.labels.append(Label((_LEFT + _RIGHT) / 2, _BOTTOM + 25, _titled(name, power, unit), "middle"))
+
+
+def _outline(sheet: _Sheet, histogram: Histogram, low: float, high: float) -> list[tuple[float, float]]:
+    """The histogram between two values, from the axis and back to it."""
+    low, high = max(low, histogram.edges[0]), min(high, histogram.edges[-1])
+    points = [(sheet.x(low), _BOTTOM)]
+    for (left, right), density in zip(pairwise(histogram.edges), histogram.density, strict=True):
+        if left < high and right > low:
+            points += [(sheet.x(max(left, low)), sheet.y(density)), (sheet.x(min(right, high)), sheet.y(density))]
+    return [*points, (sheet.x(high), _BOTTOM)]
+
+
+def _has_curve(gum: LawOfPropagation) -> bool:
+    return gum.standard_uncertainty > 0
+
+
+def _gum_density(gum: LawOfPropagation, value: float) -> float:
+    """The distribution behind y ± U: a Gaussian, or a scaled and shifted t (JCGM 100 G.6.4)."""
+    t, dof = min(abs(value - gum.estimate) / gum.standard_uncertainty, 1e100), gum.effective_dof
+    if dof is None or dof > 1e6:
+        return math.exp(-t * t / 2) / math.sqrt(2 * math.pi) / gum.standard_uncertainty
+    logarithm = math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - (dof + 1) / 2 * math.log1p(t * t / dof)
+    return math.exp(logarithm) / math.sqrt(dof * math.pi) / gum.standard_uncertainty
+
+
+def _curve(sheet: _Sheet, gum: LawOfPropagation) -> None:
+    even = (sheet.low + (sheet.high - sheet.low) * (k / _CURVE_POINTS) for k in range(_CURVE_POINTS + 1))
+    # A curve that is far narrower than the histogram would slip between evenly spaced points.
+    near = (gum.estimate + gum.standard_uncertainty * k / 8 for k in range(-32, 33))
+    values = sorted({*even, *(value for value in near if sheet.low < value < sheet.high)})
+    points = [(sheet.x(value), sheet.y(_gum_density(gum, value))) for value in values]
+    meaning = "Law of propagation: " + (
+        "Gaussian" if gum.effective_dof is None else f"t-distribution, ν = {exact(float(f'{gum.effective_dof:.3g}'))}"
+    )
+    if not sheet.low <= gum.estimate <= sheet.high:
+        meaning += ", centred off the scale"
+    elif _gum_density(gum, gum.estimate) > sheet.top:
+        meaning += ", peak cut off"
+        # Two flanks, without a line along the top that would pass for a plateau.
+        above = [k for k, (_, y) in enumerate(points) if y <= _TOP]
+        sheet.shapes.append(Shape(points[above[-1] :], *_CURVE))
+        points = points[: above[0] + 1]
+    sheet.add(Shape(points, *_CURVE), meaning)
+
+
+def _sheet(histogram: Histogram, output: Output, limits: list[float]) -> _Sheet:
+    """Wide enough for what lies near the histogram. What lies far off would squeeze it into a line."""
+    low, high, top = histogram.edges[0], histogram.edges[-1], max(histogram.density)
+    marks = [*limits, *(output.gum.interval if output.gum else ()), float(output.rounded.value)]
+    near = [low, high, *(mark for mark in marks if abs(mark - (low / 2 + high / 2)) <= 2 * (high - low))]
+    if output.gum and _has_curve(output.gum):
+        top = max(top, min(_gum_density(output.gum, output.gum.estimate), 2 * top))
+    margin = (max(near) - min(near)) / 40
+    return _Sheet(min(near) - margin, max(near) + margin, 1.06 * top or 1.0)
+
+
+def _legend(sheet: _Sheet, y: float) -> float:
+    """In two columns where the entries are short. Returns the height of the whole."""
+    half = (_RIGHT - _LEFT) / 2
+    columns = 2 if all(0.56 * _FONT_SIZE * len(meaning) < half - 20 for _, meaning in sheet.legend) else 1
+    rows = -(-len(sheet.legend) // columns)
+    for k, (shape, meaning) in enumerate(sheet.legend):
+        x, middle = _LEFT + half * (k // rows), y + 11 * (k % rows)
+        box = [(x, middle - 3), (x + 16, middle - 3), (x + 16, middle + 3), (x, middle + 3)]
+        sample = [(x, middle), (x + 16, middle)] if shape.width else box
+        sheet.shapes.append(Shape(sample, shape.colour, shape.width, shape.dash))
+        sheet.labels.append(Label(x + 21, middle + 2.6, meaning))
+    return y + 11 * rows
+
+
+def _limits(sheet: _Sheet, limits: dict[str, float], unit: str) -> None:
+    for side, limit in limits.items():
+        inside = sheet.low <= limit <= sheet.high
+        meaning = f"{side} limit {with_unit(exact(limit), unit)}{'' if inside else ', off the scale'}"
+        sheet.add(Shape(sheet.upright(limit) if inside else [], *_LIMIT), meaning)
+
+
+def plot_of(evaluation: Evaluation, name: str) -> Plot:
+    output, label = evaluation.result.outputs[name], shown(name, 40)
+    histogram, rounded, unit = output.histogram, output.rounded, shown(unit_of(output.unit), 24)
+    description = f"Probability density of {name}. {output.statement}"
+    if histogram is None:
+        text = f"{label} = {with_unit(rounded.value, unit)} in every trial: there is no density to draw."
+        return Plot(WIDTH, 30, _FONT_SIZE, description, [], [Label(WIDTH / 2, 18, text, "middle")])
+    given = (evaluation.request.limits or {}).get(name)
+    sides = {"Lower": given.lower, "Upper": given.upper} if given else {}
+    limits = {side: limit for side, limit in sides.items() if limit is not None}
+    sheet = _sheet(histogram, output, list(limits.values()))
+    ends = output.shortest_interval if rounded.interval_is == "shortest" else output.symmetric_interval
+    whole = _outline(sheet, histogram, -math.inf, math.inf)
+    sheet.shapes += [Shape(whole, LIGHT)]
+    sheet.legend += [(Shape([], DARK, 0.7), "Monte Carlo density")]
+    stated = with_unit(f"[{rounded.interval[0]}, {rounded.interval[1]}]", unit)
+    coverage = f"{percent(evaluation.result.coverage_probability)} {rounded.interval_is} interval {stated}"
+    sheet.add(Shape(_outline(sheet, histogram, *ends), MIDDLE), coverage)
+    sheet.shapes.append(Shape(whole, DARK, 0.7))
+    value = output.median if rounded.value_is == "median" or output.estimate is None else output.estimate
+    inside = sheet.low <= value <= sheet.high
+    meaning = f"{rounded.value_is.capitalize()} {with_unit(rounded.value, unit)}{'' if inside else ', off the scale'}"
+    sheet.add(Shape(sheet.upright(value) if inside else [], INK, 0.9, (1.2, 1.6)), meaning)
+    if output.gum and _has_curve(output.gum):
+        _curve(sheet, output.gum)
+    _limits(sheet, limits, unit)
+    _axes(sheet, label, unit)
+    height = _legend(sheet, _BOTTOM + 39)
+    return Plot(WIDTH, height, _FONT_SIZE, description, [s for s in sheet.shapes if len(s.points) > 1], sheet.labels)
+
+
+def remarks(output: Output) -> Iterator[str]:
+    """What the plot leaves out."""
+    if output.histogram and (outside := output.histogram.below + output.histogram.above) >= 1e-4:
+        yield f"{significant(100 * outside, 2)} % of the probability lies beyond the ends of the histogram."
+    if output.histogram and output.gum and not _has_curve(output.gum):
+        yield "The law of propagation gives an uncertainty of zero, so it has no curve."
