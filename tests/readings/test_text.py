@@ -60,6 +60,9 @@ def headers(text, **options):
         "1.5\n2.25-\n3",
         "Time,m\n46082.41,1.5\n46082.42,-2.25\n46082.43,3",
         "Part,m\n,-\nA,1.5\nB,-2.25\nC,3\nTotal,2.25\nMax,3",
+        "[1.5, -2.25, 3]",
+        "Temperature of the room: 20.1\n1.5 -2.25 3",
+        "m\n1.5\n-2.25\n3\n\nMean: 0.75",
         "sep=;\nm;\n1,5;\n-2,25;\n3;\n;\n;",
         "# Exported: 2026-03-01\n# Gain 10\n1.5\n-2.25\n3",
         "Serial no:;4711\nRoom;20,5\nHumidity;45\n\nName;m;Remark\nA;1,5\nB;-2,25\nC;3",
@@ -91,6 +94,7 @@ def test_one_series_in_many_spellings(text):
         ("m;t\n1'234.5;1.234 567\n2.5;2", [[1234.5, 2.5], [1.234567, 2]]),
         ("n,counts\n1,50\n2,51", [[1, 2], [50, 51]]),
         ("1,50,7\n2,51,8", [[1, 2], [50, 51], [7, 8]]),
+        ("1,5;2,5\n3,5", [[1.5, 3.5], [2.5]]),
         ("1,1.5\n2,2.5", [[1, 2], [1.5, 2.5]]),
         ("1,5 2,5\n3,5 4,5", [[1.5, 3.5], [2.5, 4.5]]),
         (" 1  10.5\n 2  11.5", [[1, 2], [10.5, 11.5]]),
@@ -127,6 +131,13 @@ def test_marks_that_the_file_itself_settles(text, expected):
         ("m\n1.5\n2.5\nbroken", "/skip_rows", "Row 4", {"skip_rows=4": [[1.5, 2.5]]}),
         ("m\nn/a\n1.5\n2.5", "/skip_rows", "Row 2.*'n/a'", {"skip_rows=2": [[1.5, 2.5]]}),
         ("Mass\nN/A\n1.5\n2.5", "/skip_rows", "Row 2", {"skip_rows=2": [[1.5, 2.5]]}),
+        ("m\n1.2 but the door was open\n1.5\n2.5", "/skip_rows", "Row 2", {"skip_rows=2": [[1.5, 2.5]]}),
+        (
+            "1,234.5\n2,235.5",
+            "/decimal",
+            "Row 1",
+            {"decimal=point": [[1234.5, 2235.5]], "separator=comma": [[1, 2], [234.5, 235.5]]},
+        ),
         ("m\nca. 1.2\n1.5\n2.5", "/skip_rows", "Row 2", {"skip_rows=2": [[1.5, 2.5]]}),
         ("1.2O\n1.5\n2.5", "/skip_rows", "Row 1", {"skip_rows=1": [[1.5, 2.5]]}),
         ("t,m\n10:00,broken\n10:01,1.5\n10:02,2.5", "/skip_rows", "Row 2", {"skip_rows=2": [[1.5, 2.5]]}),
@@ -243,9 +254,9 @@ def test_the_answer_accounts_for_everything_left_out():
     assert [row.row for row in how.skipped_rows] == [1, 2, 6, 9]
     assert [column.name for column in how.skipped_columns] == ["Zeit", "Wer"]
     assert how.notes == [
-        "Column 4 (Wer) was left out as text, though it has a number in row 7.",
+        "The column 'Wer' was left out as text, though it has a number in row 7.",
         "Rows with numbers that were not taken as readings: 2,9.",
-        "Column 3 (t) is empty in row 5.",
+        "The column 't' is empty in row 5.",
     ]
 
 

@@ -86,7 +86,7 @@ def test_a_wrongly_stated_range_hides_no_reading():
     ("before", "extra", "times", "cause"),
     [
         (b"<sheetData>", b" " * 2**20, 65, "MiB when unpacked"),
-        (b'<row r="2">', b"<c/>", 3_000_001, "limit"),
+        (b'<row r="2">', b"<c/>", 1_500_001, "limit"),
         (b"</sheetData>", b'<row r="4000000000"/>', 1, "limit"),
         (b"</sheetData>", b'<row><c r="XFD9"><v>1</v></c></row>', 100, "limit"),
         (b"<worksheet", b'<!DOCTYPE w [<!ENTITY a "1">]>', 1, "not a readable xlsx"),

@@ -87,6 +87,14 @@ def counting(y, z, rng):
     return rng.poisson(np.abs(generic(y, z))).astype(float)
 
 
+def mixes(y, z):
+    return (1 + z.mean()) * y
+
+
+def shares_noise(y, z, rng):
+    return generic(y, z) + rng.standard_normal()
+
+
 def process_id(y):
     return np.full(len(y), float(os.getpid()))
 

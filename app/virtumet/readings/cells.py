@@ -42,6 +42,8 @@ _NUMBER = re.compile(
     r"(?P<sign>[+-]?) *(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)"
     r"(?:[eEdD](?P<exponent>[+-]?[0-9]+)|(?P<minus>-))? *(?P<unit>(?:[^\W\d⁰¹²³⁴⁵⁶⁷⁸⁹]|[%‰°℃℉′″])\S{0,15})?"
 )
+# A short cut for most cells: with other than three decimals, a mark cannot be grouping thousands.
+_COMMON = re.compile(r"-?[0-9]{1,20}(?:([.,])(?:[0-9]{4,20}|[0-9]{1,2}))?")
 _DIGITS = {
     mark: re.compile(
         rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*)"
@@ -97,6 +99,9 @@ class CellReader:
         return self._units.get(text, False)
 
     def __call__(self, written: str) -> Cell:
+        if plain := _COMMON.fullmatch(written):
+            value = float(written.replace(",", "."))
+            return Cell(Kind.NUMBER, written, None if plain[1] == "," else value, None if plain[1] == "." else value)
         if not written.isascii():
             written = unicodedata.normalize("NFC", written).translate(_PLAIN)
         text = _UNPRINTABLE.sub(" ", written).strip()
@@ -119,9 +124,9 @@ _SPOILT_NUMBER = re.compile(r"(?<![^\W\d])(?<![0-9])[0-9]+[.,][0-9]")
 
 def resembles_reading(cell: Cell) -> bool:
     """Such as `n/a`, `ca. 1.2`, `<5` or `12O3`: more likely a reading gone wrong than a name."""
-    if cell.kind is not Kind.TEXT or len(cell.text) > 40:
+    if cell.kind is not Kind.TEXT or len(cell.text) > 200:
         return cell.kind is Kind.FAILED
     letters = sum(map(str.isalpha, cell.text))
     if _SPOILT_NUMBER.search(cell.text):
-        return letters <= 8 and not cell.text.endswith("]")
+        return (letters <= 8 or bool(_SPOILT_NUMBER.match(cell.text.lstrip("+-")))) and not cell.text.endswith("]")
     return letters <= 1 and re.match(r"[-+<>~≈*(' ]*[0-9]", cell.text) is not None

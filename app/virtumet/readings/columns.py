@@ -132,7 +132,7 @@ class Columns:
             if reason := reasons[source.number]:
                 self.skipped.append(SkippedColumn(number=source.number, name=source.label, reason=reason))
                 if wanted is None and reason not in ("text", "time stamps"):
-                    self._grid.notes.append(f"Column {source.number} ({source.label}) was left out as {reason}.")
+                    self._grid.notes.append(f"The column '{source.label}' was left out as {reason}.")
                 if reason == "time stamps" and self._options.last_row is None:
                     labels = {entry.row: entry for entry in source.of(Kind.TEXT)}
                     ends = (self._layout.data[0], self._layout.data[-1])

@@ -193,7 +193,8 @@ def _without_footer(layout: Layout, rows: list[Row]) -> list[Row]:
     end = max(index for index, row in enumerate(rows) if row.has_number) + 1
     for index in range(end, len(rows)):
         if rows[index].number > rows[index - 1].number + 1:
-            if not any(resembles_reading(cell) for row in rows[index:] for cell in row.cells):
+            cells = (cell for row in rows[index:] for cell in row.cells)
+            if all(_SUMMARY_LABEL.match(cell.text) or not resembles_reading(cell) for cell in cells):
                 layout.skip(rows[index:], "below the table")
                 return rows[:index]
             break

@@ -29,11 +29,13 @@ def split(line: str, separator: Separator) -> list[str]:
     return next(csv.reader([line], delimiter=CHARACTERS[separator], skipinitialspace=True), [])
 
 
-def comma_question(number: int, line: str) -> RequestError:
+def comma_question(number: int, line: str, *, decimals: bool = True, thousands: bool = False) -> RequestError:
+    choices = ["`decimal=comma` if it is a decimal mark"] if decimals else []
+    if thousands:
+        choices.append("`decimal=point` if it groups thousands")
+    choices.append(f"`{'separator=comma' if thousands else 'decimal=point'}` if it stands between two numbers")
     return refused(
-        "/decimal",
-        f"Row {number}: in '{shown(line.strip())}' a comma can be a decimal mark, or stand between numbers or "
-        "thousands. Choose `decimal=comma` or `decimal=point`.",
+        "/decimal", f"Row {number}: the comma in '{shown(line.strip())}' is ambiguous. Choose {', or '.join(choices)}."
     )
 
 
@@ -68,6 +70,10 @@ class Detector:
     def separator(self) -> Separator:
         order: tuple[Separator, ...] = ("tab", "semicolon", "pipe", "comma", "none", "space")
         fits = {name: [number for number in self._lines if self._frees_number(number, name)] for name in order}
+        for name in order[:3]:
+            # Beside rows of nothing but numbers, a lone number is a short row.
+            if any(all(cell.kind is Kind.NUMBER for cell in self._cells(number, name)) for number in fits[name]):
+                fits[name] = sorted({*fits[name], *fits["none"]})
         best = max(map(len, fits.values()))
         if not best:
             return "none"
@@ -95,6 +101,7 @@ class Detector:
             return 2 * len(by_comma) > len(by_other)
         numbers = [[c for c in self._cells(n, other) if c.kind is Kind.NUMBER and "," in c.text] for n in both]
         flat = [cell for row in numbers for cell in row]
+        decimals, thousands = all(c.comma is not None for c in flat), all(c.point is not None for c in flat)
         start = min(by_comma[0], by_other[0])
         header = next((line for number, line in reversed(self._lines.items()) if number < start), None)
         names = split(header, "comma") if header is not None else []
@@ -105,19 +112,18 @@ class Detector:
             if self._options.decimal:
                 return self._options.decimal == "point"
             # "Mass, mg" can be one name with its unit, so the commas have to be written alike.
-            if (not one_number and ", " not in header) or any(cell.comma is None for cell in flat):
+            if (not one_number and ", " not in header) or not decimals:
                 return True
             raise comma_question(both[0], self._lines[both[0]])
         if self._options.decimal:
-            return self._options.decimal == "point" and any(cell.point is None for cell in flat)
+            return self._options.decimal == "point" and not thousands
         if header is not None or one_number or max(map(len, numbers)) > 1 or len(both) < len(by_other):
             return False
-        if any(cell.comma is None for cell in flat):
-            if any(cell.point is None for cell in flat):
-                return True
-        elif len(flat) > 1 and len({cell.text.partition(",")[0] for cell in flat}) == 1:
+        if not decimals and not thousands:
+            return True
+        if decimals and len(flat) > 1 and len({cell.text.partition(",")[0] for cell in flat}) == 1:
             return False  # a column that never changes is no column
-        raise comma_question(both[0], self._lines[both[0]])
+        raise comma_question(both[0], self._lines[both[0]], decimals=decimals, thousands=thousands)
 
     def _space_or_none(self, numbers: list[int], found: Separator) -> Separator:
         """Settles `1 234,5`: two cells, or one number."""

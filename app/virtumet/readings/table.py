@@ -1,5 +1,6 @@
 """From a file's bytes to its columns of readings, with an account of everything that was left out."""
 
+import re
 from itertools import pairwise
 
 from virtumet.errors import refused
@@ -58,6 +59,8 @@ def _notes(grid: Grid, layout: Layout, columns: list[Column]) -> list[str]:
     notes = []
     if layout.doubtful:
         notes.append(f"Rows with numbers that were not taken as readings: {shown(ranges(layout.doubtful))}.")
+    if layout.header and len(columns) == 1 and re.search(r"(?<!\w)[0-9]", layout.header.at(columns[0].number - 1).text):
+        notes.append(f"Row {layout.header.number} has a number in it, and was read as the header: {layout.header.text}")
     if len(layout.skipped) > _MAX_SKIPPED_SHOWN:
         notes.append(f"{len(layout.skipped)} rows were left out, of which the first {_MAX_SKIPPED_SHOWN} are listed.")
     first, last = layout.data[0].number, layout.data[-1].number
@@ -65,7 +68,7 @@ def _notes(grid: Grid, layout: Layout, columns: list[Column]) -> list[str]:
     if gaps and len(gaps) < len(layout.data) - 1 + (len(layout.data) == 2):
         notes.append(f"The readings go on after empty rows, in row {shown(ranges(gaps))}. All were read as one table.")
     notes += [
-        f"Column {column.number} ({column.name}) is empty in row {shown(ranges(column.empty_rows))}."
+        f"The column '{column.name}' is empty in row {shown(ranges(column.empty_rows))}."
         for column in columns
         if column.empty_rows
     ]

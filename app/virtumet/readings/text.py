@@ -29,6 +29,9 @@ def read_text(data: bytes, options: ReadOptions, read: CellReader) -> Grid:
         lines[0] = ""
         separator = separator or next((name for name, mark in CHARACTERS.items() if mark == stated[1]), None)
 
+    if listed := re.fullmatch(r"\s*\[([-+.,; 0-9eE]*)\]\s*", text):  # as Python and MATLAB print a list
+        lines = [listed[1]]
+
     comments = {}
     for index, line in enumerate(lines):
         if _RULE.fullmatch(line[:200]) and not re.search("[0-9]", lines[index - 1][:200] if index else ""):
@@ -94,7 +97,11 @@ def _with_decimal_commas_quoted(number: int, line: str, options: ReadOptions, re
 
 def _aligned(rows: list[Row], lines: list[str], options: ReadOptions, read: CellReader) -> list[Row]:
     """Spaces also stand inside names. A line of words is a header only if it splits into one name for each column."""
-    widths = Counter(len(row.cells) for row in rows if row.has_number and not row.comment)
+    numbered = [row for row in rows if row.has_number and not row.comment]
+    unlabelled = [row for row in numbered if row.cells[0].kind is not Kind.TEXT]
+    # Where the table's rows begin with a number or a time, a line above that begins with a word is a title.
+    start = unlabelled[0].number if unlabelled and unlabelled[-1] is numbered[-1] else 0
+    widths = Counter(len(row.cells) for row in numbered if row.number >= start)
     width = max(widths, key=lambda w: widths[w], default=0)
 
     def align(row: Row) -> Row:
@@ -106,6 +113,6 @@ def _aligned(rows: list[Row], lines: list[str], options: ReadOptions, read: Cell
         wide = re.split(r"\s{2,}|\t", line, maxsplit=width)
         if len(wide) == width:
             return row._replace(cells=[read(name) for name in wide])
-        return row if row.has_number else row._replace(cells=[read(line)])
+        return row if row.has_number and row.number > start else row._replace(cells=[read(line)])
 
     return list(map(align, rows))

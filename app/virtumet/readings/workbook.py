@@ -18,8 +18,9 @@ from virtumet.spelling import did_you_mean, shown
 
 _MAX_PARTS = 2000
 _MAX_ROWS = 2**20
-# Text and styles are loaded whole, and a style takes far more memory than its XML.
-_MAX_STYLE_BYTES = 8 * 2**20
+# A cell is two or three elements. Text and styles are loaded whole, and take far more memory than their XML.
+_MAX_ELEMENTS = 1_500_000
+_LOADED_WHOLE_WEIGHT = 5
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[ >/]")
 _SUMMARY = re.compile(
     r"\b(?:AVERAGE|MEDIAN|SUM|STDEV|VAR|MIN|MAX|COUNT|SUBTOTAL)[A-Z.]*\((?:[0-9]+,)?"
@@ -47,7 +48,7 @@ def _checked_for_formulas(data: bytes) -> bool:
             raise too_large(f"more than {_MAX_PARTS} parts")
         if sum(part.file_size for part in parts) > MAX_BYTES:
             raise too_large(f"more than {MAX_BYTES // 2**20} MiB when unpacked")
-        formulas, tags = False, 0
+        formulas, elements = False, 0
         for part in parts:
             if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise zipfile.BadZipFile
@@ -58,9 +59,10 @@ def _checked_for_formulas(data: bytes) -> bool:
             # No spreadsheet program declares entities, and they would unpack once more.
             if b"<!ENTITY" in content.replace(b"\0", b""):
                 raise zipfile.BadZipFile
-            tags += content.count(b"<") - content.count(b"</")
-            if tags > 3 * MAX_CELLS or ("worksheets/" not in part.filename and part.file_size > _MAX_STYLE_BYTES):
-                raise too_large("more content than a million cells would have")
+            weight = 1 if part.filename.startswith(("xl/worksheets/", "xl/calcChain")) else _LOADED_WHOLE_WEIGHT
+            elements += weight * (content.count(b"<") - content.count(b"</"))
+            if elements > _MAX_ELEMENTS:
+                raise too_large("more content than about 500000 cells have")
             formulas = formulas or _FORMULA_TAG.search(content) is not None
         return formulas
 

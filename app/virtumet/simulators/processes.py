@@ -17,7 +17,7 @@ from virtumet.simulators.faults import POLL_INTERVAL, CallError, foreign_text
 from virtumet.simulators.worker import GREETING, Call, Reply, Signature
 
 # Not multiprocessing: it runs the caller's script again in the child, and a Dask worker may not use it.
-_BOOTSTRAP = "import sys; sys.path[:] = sys.argv[1:]; from virtumet.simulators.worker import serve; serve()"
+_BOOTSTRAP = "import sys; sys.path[:0] = sys.argv[1:]; from virtumet.simulators.worker import serve; serve()"
 # Blocks already run side by side, and a sum that is split over threads can depend on their number.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _MIN_IMPORT_TIME = 60.0
@@ -51,7 +51,7 @@ class _Child:
     def _converse(self) -> None:
         try:
             process = subprocess.Popen(
-                [sys.executable, "-c", _BOOTSTRAP, *map(str, sys.path)],
+                [sys.executable, "-P", "-c", _BOOTSTRAP, *map(str, sys.path)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=_ONE_THREAD | dict(os.environ),

@@ -1,0 +1,210 @@
+"""Whole evaluations with black boxes."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+import virtumet
+from virtumet import EvaluationError, RequestError
+
+
+def rectangular(lower, upper):
+    return {"distribution": "rectangular", "lower": lower, "upper": upper}
+
+
+GENERIC = {"inputs": {"z": rectangular(5, 10)}, "observations": {"mean": 50, "count": 1, "variance": 1}}
+MASS = {
+    "inputs": {
+        "m_Rc": {"distribution": "normal", "mean": 1e5, "variance": 0.0025},
+        "rho_a": rectangular(1.1, 1.3),
+        "rho_W": rectangular(7000, 9000),
+        "rho_R": rectangular(7950, 8050),
+    },
+    "observations": {"mean": 1.2345, "count": 5, "variance": 0.001},
+    "y0": 1,
+}
+# Hughes et al., tables 1 and 3, to more digits than they print: estimate, u, symmetric and shortest 95 % interval.
+TABLE_1 = (10 * math.log(11 / 6), 1.074187, [4.57345, 8.17887], [4.49876, 8.05882])
+TABLE_3 = (1.2345, 0.074143, [1.087412, 1.381588], [1.087412, 1.381588])
+
+
+def evaluate(simulator, case=GENERIC, *, model=None, **fields):
+    if isinstance(simulator, str):
+        simulator = {"type": "python", "name": simulator}
+    model = {"kind": "virtual_experiment", "measurand": "y", "simulator": simulator, **(model or {})}
+    return virtumet.evaluate({"model": model, "seed": 1, "trials": 20_000, **case, **fields})
+
+
+def remote(name, case=GENERIC, noisy=False):
+    return {"type": "umbridge", "server": "lab", "name": name, "arguments": ["y", *case["inputs"]], "noisy": noisy}
+
+
+def codes(result):
+    return {warning["code"] for warning in result["warnings"]}
+
+
+def assert_table(output, table, trials):
+    """To about five standard errors of so many plain trials. The shortest interval settles more slowly."""
+    estimate, u, symmetric, shortest = table
+    error = u / math.sqrt(trials)
+    assert output["estimate"] == pytest.approx(estimate, abs=5 * error)
+    assert output["standard_uncertainty"] == pytest.approx(u, abs=4 * error)
+    assert output["symmetric_interval"] == pytest.approx(symmetric, abs=14 * error)
+    assert output["shortest_interval"] == pytest.approx(shortest, abs=5 * u / trials ** (1 / 3))
+
+
+@pytest.fixture
+def lab(reference_server, monkeypatch):
+    monkeypatch.setenv("VIRTUMET_UMBRIDGE_SERVERS", json.dumps({"lab": reference_server}))
+
+
+@pytest.mark.parametrize("variant", ["", "_noisy", "_sloped"])
+@pytest.mark.parametrize(
+    ("name", "case", "table"), [("generic", GENERIC | {"y0": -100}, TABLE_1), ("mass", MASS, TABLE_3)]
+)
+def test_the_papers_tables_from_python_black_boxes(name, case, table, variant):
+    record = evaluate(name + variant, case, trials=200_000)
+    result = record["result"]
+    assert_table(result["outputs"]["y"], table, 200_000)
+    assert (result["method"], result["compliance"]["basis"]) == ("mc_ve", "checked")
+    assert result["compliance"]["status"] == ("extended" if variant == "_noisy" else "equivalent")
+    assert {"test-boxes", "2.5"} <= set(record["environment"].values())
+
+
+@pytest.mark.parametrize(
+    ("name", "case", "table"), [("generic", GENERIC, TABLE_1), ("mass", MASS, TABLE_3), ("mass-sloped", MASS, TABLE_3)]
+)
+def test_the_papers_tables_through_um_bridge(lab, name, case, table):
+    record = evaluate(remote(name, case), case, method="conditional", trials=1024)
+    assert_table(record["result"]["outputs"]["y"], table, 20_000)
+    assert record["environment"]["simulator_server"] == "lab"
+
+
+def test_a_noisy_server_runs_once_for_each_reading_and_repeats_its_digest(lab):
+    fields = {"observations": {"mean": 50, "count": 2}, "inputs": {"z": 4}, "trials": 200}
+    first, second = (evaluate(remote("generic-noisy", noisy=True), **fields)["result"] for _ in range(2))
+    assert first["digest"] == second["digest"] and first["model_calls"] >= 2 * 2 * 200
+    assert first["outputs"]["y"]["standard_uncertainty"] == pytest.approx(1 / 5 / math.sqrt(2), rel=0.2)
+
+
+def test_a_measurement_model_with_several_outputs_through_um_bridge(lab):
+    simulator = remote("several") | {"arguments": ["a", "b", "c"]}
+    model = {"kind": "measurement_model", "simulator": simulator, "outputs": ["p", "q", "r"]}
+    request = {"inputs": {"a": rectangular(0, 1), "b": rectangular(2, 3), "c": 4}, "seed": 1, "trials": 500}
+    result = virtumet.evaluate({"model": model, **request})["result"]
+    p, q, r = (result["outputs"][name]["estimate"] for name in "pqr")
+    assert (p, q - p) == pytest.approx((0.5, 2.5), abs=0.065) and r == pytest.approx(4 * (q - p), rel=1e-12)
+    assert result["joint"]["correlation"][0][1] == pytest.approx(math.sqrt(0.5), abs=0.11)
+
+
+def test_a_python_measurement_model():
+    model = {"kind": "measurement_model", "simulator": {"type": "python", "name": "generic"}, "outputs": ["x"]}
+    request = {"model": model, "inputs": {"y": 2, "z": rectangular(0, 1)}, "seed": 1, "trials": 50_000}
+    output = virtumet.evaluate(request)["result"]["outputs"]["x"]
+    assert (output["estimate"], output["standard_uncertainty"]) == pytest.approx((3, 2 / math.sqrt(12)), abs=0.013)
+
+
+def test_a_default_argument_may_be_overridden():
+    case = MASS | {"inputs": MASS["inputs"] | {"m_nom": 1e5 - 1}}
+    assert evaluate("mass", case)["result"]["outputs"]["y"]["estimate"] == pytest.approx(2.2345, abs=0.003)
+
+
+def test_threads_do_not_change_a_noisy_simulators_digest(monkeypatch):
+    digests = set()
+    for threads in ("1", "3"):
+        monkeypatch.setenv("VIRTUMET_THREADS", threads)
+        digests.add(evaluate("mass_noisy", MASS, trials=40_000)["result"]["digest"])
+    assert len(digests) == 1
+
+
+@pytest.mark.parametrize("name", ["multiplicative", "multiplicative_sloped"])
+def test_multiplicative_noise_gives_the_solved_model_whatever_y0(name):
+    rng = np.random.default_rng(1)
+    solved = 50 / (rng.uniform(6, 11, 10**6) * rng.normal(1, 0.1 / 2, 10**6))
+    fields = {"observations": {"mean": 50, "count": 4}, "trials": 50_000}
+    near, far = (evaluate(name, y0=y0, **fields)["result"]["outputs"]["y"] for y0 in (6, -100))
+    assert near["symmetric_interval"] == pytest.approx(far["symmetric_interval"], rel=1e-9)
+    assert (near["estimate"], near["standard_uncertainty"]) == pytest.approx((solved.mean(), solved.std()), abs=0.025)
+
+
+NARROW = {"inputs": {"z": rectangular(0.999, 1.001)}, "observations": {"mean": 50, "count": 1, "sigma": 0.02}, "y0": 1}
+
+
+@pytest.mark.parametrize(
+    ("name", "solution"),
+    [
+        ("slightly_curved", lambda x, z: (np.sqrt(z**2 + 4e-4 * x) - z) / 2e-4),
+        ("kinked", lambda x, z: 45 + (x / z - 45) / 1.5),
+    ],
+)
+def test_a_slight_curve_or_a_kink_far_from_y0_is_caught(name, solution):
+    rng = np.random.default_rng(1)
+    solved = solution(rng.normal(50, 0.02, 10**6), rng.uniform(0.999, 1.001, 10**6))
+    result = evaluate(name, NARROW, model={"measurand_range": [0, 100]})["result"]
+    assert result["method"] == "inversion"
+    assert result["outputs"]["y"]["estimate"] == pytest.approx(solved.mean(), abs=0.04 * solved.std())
+    assert result["outputs"]["y"]["standard_uncertainty"] == pytest.approx(solved.std(), rel=0.03)
+
+    forced = evaluate(name, NARROW, method="mc_ve")["result"]
+    assert forced["compliance"]["status"] == "approximate" and "not_affine" in codes(forced)
+    with pytest.raises(virtumet.VirtumetError, match="measurand_range"):
+        evaluate(name, NARROW)
+    with pytest.raises(virtumet.VirtumetError, match="affine"):
+        evaluate(name, NARROW, method="conditional", trials=2048)
+
+
+def test_a_curved_simulator_keeps_its_noise_while_it_is_inverted():
+    rng = np.random.default_rng(1)
+    solved = np.sqrt(rng.normal(4, 0.1 / math.sqrt(2), 10**6) / rng.uniform(0.99, 1.01, 10**6))
+    case = {"inputs": {"z": rectangular(0.99, 1.01)}, "observations": {"mean": 4, "count": 2}}
+    result = evaluate("curved_noisy", case, model={"measurand_range": [0.5, 5]})["result"]
+    assert result["method"] == "inversion"
+    assert result["outputs"]["y"]["estimate"] == pytest.approx(solved.mean(), abs=0.04 * solved.std())
+    assert result["outputs"]["y"]["standard_uncertainty"] == pytest.approx(solved.std(), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("unseeded", "repeat"),
+        ("ignores_rng", "repeat"),
+        ("counting", "random numbers"),
+        ("wrongly_sloped", "own slope"),
+        ("raises", "raised ValueError.*the stylus"),
+        ("nan_above_nine", "returned NaN"),
+        ("column", "shape"),
+        ("hangs", "no answer within 0.5 s"),
+    ],
+)
+def test_a_faulty_python_simulator_fails_the_evaluation_with_the_cause(name, cause, monkeypatch):
+    if name == "hangs":
+        monkeypatch.setenv("VIRTUMET_SIMULATOR_TIMEOUT", "0.5")
+    with pytest.raises(EvaluationError, match=cause):
+        evaluate(name)
+
+
+@pytest.mark.parametrize(
+    ("name", "noisy", "cause"),
+    [("unseeded", True, "repeat"), ("generic-noisy", False, "repeat"), ("nan", False, "NaN"), ("raises", False, "500")],
+)
+def test_a_faulty_server_fails_the_evaluation_with_the_cause(lab, name, noisy, cause):
+    with pytest.raises(EvaluationError, match=cause):
+        evaluate(remote(name, noisy=noisy), trials=500)
+
+
+@pytest.mark.xfail(reason="not checked by the engine")
+@pytest.mark.parametrize("name", ["mixes", "shares_noise"])
+def test_a_vectorising_slip_is_caught(name):
+    with pytest.raises(EvaluationError, match="each point"):
+        evaluate(name, model={"measurand_range": [1, 100]}, trials=4000)
+
+
+def test_what_can_be_known_beforehand_is_refused():
+    with pytest.raises(RequestError, match="conditional"):
+        evaluate("generic_noisy", method="conditional")
+    with pytest.raises(RequestError, match="'z'"):
+        evaluate("generic", inputs={})
+    with pytest.raises(RequestError, match="/model/simulator/server"):
+        evaluate(remote("generic"))
