@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import subprocess
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.service.fuzzing import fuzz
+from virtumet.examples import REQUESTS
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +67,16 @@ def test_a_generated_client_runs_the_main_job(server, openapi, tmp_path):
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env=env, encoding="utf-8")
     uncertainty, verdict = printed.split()
     assert (float(uncertainty), verdict) == (pytest.approx(0.05, rel=0.01), "identical")
+
+    round_trip = """if True:
+        import json, sys
+        from virtumet_client.models import Record
+        for record in json.load(sys.stdin):
+            assert Record.from_dict(record).to_dict()["request"] == record["request"]
+            assert Record.from_dict(record).to_dict()["result"] == record["result"]
+    """
+    records = [server.evaluate({**example["value"], "trials": 1000}) for example in REQUESTS.values()]
+    subprocess.run([sys.executable, "-c", round_trip], cwd=tmp_path, input=json.dumps(records).encode(), check=True)
 
 
 def test_schemathesis_finds_nothing(tmp_path):

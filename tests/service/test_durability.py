@@ -106,3 +106,24 @@ def freeze(lab, database_url):
             waiting = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = current_database()"
             connection.exec_driver_sql(f"{waiting} AND pid <> pg_backend_pid()")
     database.close()
+
+
+def test_a_stream_of_tiny_jobs_spreads_to_processes_that_change_nothing_and_may_die(tmp_path):
+    psutil = pytest.importorskip("psutil")
+    expected = virtumet.evaluate(formula(seed=1))["result"]
+
+    def stream():
+        batch = {"base": formula(seed=1), "points": [{}] * 20 + [formula("y = sqrt(x - 9)")]}
+        *good, bad = lab.client.post("/v1/batches", json=batch, headers={"Prefer": "wait=60"}).json()["rows"]
+        assert all(lab.record(row["id"])["result"] == expected for row in good)
+        assert "sqrt" in bad["error"]
+        return [entry["message"] for entry in lab.log()]
+
+    with Lab(tmp_path, threads=2) as lab:
+        until(lambda: stream().count("started a process for tiny jobs") == 2)
+        assert "lost a process for tiny jobs" not in stream()
+        first, second = psutil.Process(lab.process.pid).children()
+        first.kill()
+        assert stream().count("lost a process for tiny jobs") == 1
+        lab.kill()
+        until(lambda: not second.is_running() or second.status() == "zombie", what="the orphan to end")

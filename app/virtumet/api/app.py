@@ -6,7 +6,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from virtumet import __version__
-from virtumet.api import batches, evaluations, exports, health, models, observations, reports, simulations
+from virtumet.api import batches, evaluations, exports, health, models, observations, page, reports, simulations
 from virtumet.api.bodies import Desk
 from virtumet.api.middleware import BodyLimit, Observer
 from virtumet.api.openapi import describe
@@ -22,6 +22,7 @@ ROUTERS = [
     reports.router,
     exports.router,
     health.router,
+    page.router,
 ]
 
 _DESCRIPTION = """\

@@ -15,6 +15,14 @@ from virtumet.schemas.simulation import SimulationRequest
 _UNSEEN = (Record, RegisteredModel, SimulationRequest, BatchRequest, Problem)
 
 
+def _constants_as_enums(schema: Any) -> None:
+    """The two mean the same, but openapi-python-client cannot read a union with a `const`, such as `trials`."""
+    if isinstance(schema, dict) and "const" in schema:
+        schema["enum"] = [schema.pop("const")]
+    for part in schema.values() if isinstance(schema, dict) else schema if isinstance(schema, list) else ():
+        _constants_as_enums(part)
+
+
 def describe(app: FastAPI) -> dict[str, Any]:
     description = get_openapi(
         title=app.title,
@@ -26,6 +34,7 @@ def describe(app: FastAPI) -> dict[str, Any]:
     schemas = description["components"]["schemas"]
     unseen = models_json_schema([(each, "validation") for each in _UNSEEN], ref_template="#/components/schemas/{model}")
     schemas.update(unseen[1]["$defs"])
+    _constants_as_enums(schemas)
     for fastapis_own in ("HTTPValidationError", "ValidationError"):
         schemas.pop(fastapis_own, None)
     for operation in (operation for path in description["paths"].values() for operation in path.values()):

@@ -1,6 +1,5 @@
 """Runs the application on a socket, from start to clean stop."""
 
-import gc
 import logging
 import signal
 import socket
@@ -79,7 +78,6 @@ def serve(settings: ServiceSettings, database: Database, host: str, port: int) -
     # Uvicorn raises the signal again when it is done, which by default would end the process before the jobs.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, server.handle_exit)
-    gc.freeze()  # spares every later collection the libraries' objects
     try:
         server.run([listener])
     finally:

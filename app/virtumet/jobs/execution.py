@@ -4,12 +4,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from virtumet.errors import VirtumetError, failed
 from virtumet.jobs.cluster import Cluster
+from virtumet.jobs.processes import Children
 from virtumet.schemas.record import Problem, Progress, Record, Reproduction, environment_changes
 from virtumet.service_settings import ServiceSettings
 from virtumet.store import records, samples
@@ -27,6 +29,7 @@ T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 _VALUES_IN_CHUNK = 2**18
+_TINY_WORK = 5e6
 
 
 class Interrupted(Exception):
@@ -73,6 +76,7 @@ class Executor:
     settings: ServiceSettings
     database: Database
     cluster: Cluster | None
+    children: Children
 
     def execute(self, run: Run, plan: "Plan | None") -> Outcome:
         """Raises only `Interrupted`. Any other failure is the job's outcome."""
@@ -119,7 +123,9 @@ class Executor:
         if self.cluster and (result := self.cluster.run(start, check)):
             where["executor"] = "dask"
             return result
-        return start(threads=self.settings.threads, check=check)
+        is_tiny = plan.simulator is None and plan.work <= _TINY_WORK
+        with self.children.attempt(plan) if is_tiny else nullcontext() as result:
+            return result or start(threads=self.settings.threads, check=check)
 
     def _keep(self, run: Run, values: "NDArray[Any]") -> None:
         outputs, trials = values.shape

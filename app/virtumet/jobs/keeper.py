@@ -64,6 +64,7 @@ class Keeper:
 
     def _tick(self, *, take_back: bool) -> None:
         workers = self.workers
+        workers.executor.children.retire_if_idle()
         if runs := {run.lease: run for run in workers.runs()}:
             for lost in workers.leases.renew({lease: run.progress for lease, run in runs.items()}):
                 runs[lost].stop.set()

@@ -1,5 +1,6 @@
 """One service process: its parts, and the threads that it starts and stops."""
 
+import gc
 import logging
 import threading
 import time
@@ -14,6 +15,7 @@ from virtumet.jobs.keeper import Keeper, worker_name
 from virtumet.jobs.memory import MemoryBudget
 from virtumet.jobs.metrics import Metrics
 from virtumet.jobs.plans import PlanCache
+from virtumet.jobs.processes import Children
 from virtumet.jobs.waiters import Waiters
 from virtumet.jobs.webhooks import Courier
 from virtumet.jobs.workers import LANES, Workers
@@ -60,7 +62,7 @@ class Service:
         self._couriers = [Courier(name, settings, database, self.metrics) for name in settings.webhooks]
         self._threads: list[threading.Thread] = []
         self.workers = Workers(
-            Executor(settings, database, self._cluster),
+            Executor(settings, database, self._cluster, Children(min(settings.threads, settings.concurrent_jobs))),
             Leases(database, worker_name(), settings.lease_time),
             MemoryBudget(settings.max_memory),
             self.plans,
@@ -84,6 +86,7 @@ class Service:
         # Evaluations wait for this: large packages that two threads import at once can be seen half-loaded.
         try:
             _warm_up()
+            gc.freeze()  # a full collection stops every thread, so spare it the libraries' objects
         except Exception:
             log.exception("warm-up failed")
         finally:
@@ -95,6 +98,7 @@ class Service:
         for courier in self._couriers:
             self._threads.append(_spawn("courier", partial(courier.work, self.stopping)))
         self._threads.append(_spawn("keeper", Keeper(self.workers).keep))
+        self.workers.wake()
         for lane in LANES * self.settings.concurrent_jobs:
             self._threads.append(_spawn(lane, partial(self.workers.work, lane)))
 

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from virtumet.jobs.execution import Executor, Interrupted, Run
@@ -69,14 +70,14 @@ class Workers:
     def _next(self, lane: _Lane) -> tuple[queue.Waiting, queue.Lease] | None:
         with lane.turn:
             while not self.stopping.is_set():
+                lane.news.wait()
                 lane.news.clear()
-                try:
-                    if taken := self._take(lane):
+                # The keeper reports an outage, and wakes the lane when the database is back.
+                with suppress(DatabaseUnavailable):
+                    if not self.stopping.is_set() and (taken := self._take(lane)):
+                        if not taken[0].is_last:
+                            lane.news.set()
                         return taken
-                except DatabaseUnavailable:
-                    pass  # the keeper reports it, and wakes the lane when the database is back
-                if not self.stopping.is_set():
-                    lane.news.wait()
         return None
 
     def _take(self, lane: _Lane) -> tuple[queue.Waiting, queue.Lease] | None:

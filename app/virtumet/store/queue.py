@@ -23,7 +23,7 @@ _HEAD = (
     select(_job.id, _job.memory, _job.deaths, _job.reproduction_of)
     .where(_job.status == "queued", _job.lane == bindparam("lane"), _job.deaths <= bindparam("deaths"))
     .order_by(_job.created_at)
-    .limit(1)
+    .limit(2)
 )
 _RUNNING = select(_job.id, _job.lease, _job.worker, _job.deaths).where(_job.status == "running")
 # A lease is a token that only one run knows, so a late worker's statements match no row.
@@ -64,6 +64,7 @@ class Waiting:
     memory: int
     deaths: int
     reproduction_of: str | None
+    is_last: bool
 
 
 @dataclass(frozen=True)
@@ -127,8 +128,8 @@ def accept(
 def head(database: Database, lane: str, *, suspects: bool) -> Waiting | None:
     """The lane's oldest job, passing over suspects unless they are asked for."""
     with database.read() as connection:
-        row = connection.execute(_HEAD, {"lane": lane, "deaths": 2**31 - 1 if suspects else SUSPECT - 1}).first()
-    return Waiting(*row) if row else None
+        rows = connection.execute(_HEAD, {"lane": lane, "deaths": 2**31 - 1 if suspects else SUSPECT - 1}).all()
+    return Waiting(**rows[0]._asdict(), is_last=len(rows) == 1) if rows else None
 
 
 def lengths(database: Database) -> dict[tuple[str, str], int]:
