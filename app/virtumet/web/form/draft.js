@@ -1,0 +1,116 @@
+// A draft is the form's content, as typed. It keeps what is out of sight too, such as the input of a half-edited name.
+
+import { dictionary } from "../json.js";
+import { canonical, waysFor } from "./distributions.js";
+import { CONSTANTS, namesIn, splitNames } from "./names.js";
+import { numberText } from "./numbers.js";
+
+const mapValues = (object, change) =>
+  dictionary(Object.entries(object ?? {}).map(([name, value]) => [name, change(value)]));
+
+function quantityFrom(stated, noise = false) {
+  const bare = typeof stated === "number";
+  const {
+    distribution: spelling,
+    unit,
+    description,
+    ...parameters
+  } = bare ? { distribution: "constant", value: stated } : stated;
+  const distribution = canonical(spelling);
+  return {
+    distribution,
+    spelling,
+    bare,
+    noise,
+    ways: waysFor(distribution, (name) => parameters[name] != null),
+    parameters: mapValues(parameters, numberText),
+    unit: unit ?? "",
+    description: description ?? "",
+  };
+}
+
+export const quantityOf = (draft, name) => (draft.quantities[name] ??= quantityFrom({ distribution: "normal" }));
+
+export const limitsOf = (draft, name) => (draft.limits[name] ??= dictionary());
+
+/** `request.model` is the model's content, and `registered` its name and version if it comes from the registry. */
+export function draftFrom(request, registered = null) {
+  const { model, inputs, observations, correlations, simultaneous, limits, metadata, reference, ...settings } = request;
+  const { method, interval, budget, trials, max_trials, significant_digits, coverage_probability, ...more } = settings;
+  const { seed, y0, check_standard, ...rest } = more;
+  const { kind, name, equations, measurand, measurand_range, outputs, units, check_units, ...modelMore } = model;
+  const { description, simulator, noise, inputs: defaults, ...modelRest } = modelMore;
+  const quantities = Object.assign(
+    mapValues({ ...defaults, ...inputs }, (stated) => quantityFrom(stated)),
+    mapValues(noise, (stated) => quantityFrom(stated, true)),
+  );
+  const numbers = { max_trials, seed, y0, check_standard, significant_digits: significant_digits ?? 2 };
+  return {
+    registered,
+    // What the form has no control for goes back as it came.
+    kept: { name, simulator, rest, modelRest, defaults: mapValues(defaults, (stated) => stated) },
+    kind,
+    description: description ?? "",
+    equations: (equations ?? []).map((line) => line.replace(/[\r\n]/g, " ")).join("\n"),
+    measurand: measurand ?? "y",
+    range: [0, 1].map((end) => numberText(measurand_range?.[end])),
+    outputs: (outputs ?? []).join(", "),
+    units: mapValues(units, String),
+    checkUnits: check_units ?? true,
+    declared: Object.keys(quantities),
+    quantities,
+    observations: quantityFrom({ ...observations, distribution: "observations" }),
+    correlations: (correlations ?? []).map(({ between, coefficient }) => ({
+      between,
+      coefficient: numberText(coefficient),
+    })),
+    simultaneous: (simultaneous ?? []).map((group) => group.join(", ")),
+    limits: mapValues(limits, (each) => mapValues(each, numberText)),
+    settings: {
+      ...mapValues(numbers, numberText),
+      coverage_probability: numberText(coverage_probability ?? 0.95),
+      adaptive: trials === "adaptive",
+      trials: numberText(typeof trials === "number" ? trials : 1e6),
+      method: method ?? "auto",
+      interval: interval ?? "symmetric",
+      budget: budget ?? !simulator,
+    },
+    reference: reference ?? "",
+    metadata: metadata ? JSON.stringify(metadata, null, 2) : "",
+    open: dictionary(),
+  };
+}
+
+export const isVirtual = (draft) => draft.kind === "virtual_experiment";
+
+/** The names that the draft's model has at this moment, by role. */
+export function rolesOf(draft) {
+  const { simulator } = draft.kept;
+  const virtual = isVirtual(draft);
+  // A Python simulator's arguments are known only to the service, which names those that are missing.
+  const { defined, free } = simulator
+    ? {
+        defined: [virtual ? "reading" : "y"],
+        free: simulator.arguments ?? [...(virtual ? [draft.measurand] : []), ...draft.declared],
+      }
+    : namesIn(draft.equations);
+  const isDeclared = (name) => draft.declared.includes(name) || (virtual && name === draft.measurand);
+  const candidates = free.filter((name) => simulator || !CONSTANTS.includes(name) || isDeclared(name));
+  const measurand = virtual && candidates.includes(draft.measurand) ? draft.measurand : null;
+  const chosen = [...new Set(splitNames(draft.outputs))];
+  const last = defined.slice(-1);
+  const outputs = virtual ? (measurand ? [measurand] : []) : chosen.length ? chosen : last;
+  const quantities = candidates.filter((name) => name !== measurand);
+  const noise = quantities.filter((name) => virtual && draft.quantities[name]?.noise);
+  const inputs = quantities.filter((name) => !noise.includes(name));
+  return {
+    candidates,
+    measurand,
+    outputs,
+    reading: virtual ? last[0] : null,
+    last: last[0],
+    quantities,
+    inputs,
+    noise,
+  };
+}

@@ -1,0 +1,185 @@
+// The form's parts for the model, its inputs, the real readings and the outputs.
+
+import { button, card, fill, h, hint, symbol } from "../dom.js";
+import { pointer } from "../json.js";
+import { isVirtual, limitsOf } from "./draft.js";
+import { showFault } from "./faults.js";
+import { checkField, folding, numberField, row, selectField, textField, unitField } from "./fields.js";
+import { isName } from "./names.js";
+import { quantityRow, statedFields } from "./quantity.js";
+
+const KINDS = [
+  ["measurement_model", "Measurement model", "From the input quantities to the measurand: y = f(x₁, x₂, …)"],
+  ["virtual_experiment", "Virtual experiment", "From the measurand to a simulated reading: x = g(y, z₁, …)"],
+];
+
+function kindChoice(draft, redraw) {
+  const choice = ([kind, title, meaning]) => {
+    const oninput = () => {
+      draft.kind = kind;
+      draft.settings.method = "auto";
+      redraw();
+    };
+    const radio = h("input", { type: "radio", name: "kind", id: kind, checked: draft.kind === kind, oninput });
+    return h("label", {}, radio, h("span", {}, h("strong", {}, title), h("small", {}, meaning)));
+  };
+  return h("div", { class: "kinds", role: "radiogroup", "aria-label": "Kind of model" }, KINDS.map(choice));
+}
+
+function equationsField(draft, redrawNames) {
+  const rows = () => Math.min(Math.max(draft.equations.split("\n").length + 1, 3), 20);
+  const then = ({ target }) => {
+    target.rows = rows();
+    redrawNames();
+  };
+  const placeholder = isVirtual(draft) ? "x = (1 + z) * y" : "R = V / I";
+  return [
+    textField("Equations", draft, "equations", {
+      at: "/model/equations",
+      size: "full code",
+      rows: rows(),
+      placeholder,
+      then,
+    }),
+    hint(
+      `One on each line, as name = expression. The last line is the ${isVirtual(draft) ? "simulated reading" : "output"}. `,
+      "Use + − * / ^, pi, and functions such as sqrt, exp, ln, sin, abs, min and where.",
+    ),
+  ];
+}
+
+/** `roles` is the element that is redrawn as names come and go, while the equations keep their cursor. */
+export function modelPart(draft, roles, redraw, redrawNames) {
+  const { simulator } = draft.kept;
+  const server = simulator?.server ? `on the UM-Bridge server ${simulator.server}` : "a Python plug-in";
+  const content = simulator
+    ? h(
+        "p",
+        {},
+        `A ${isVirtual(draft) ? "virtual experiment" : "measurement model"} that runs the simulator `,
+        symbol(simulator.name),
+        `, ${server}.`,
+      )
+    : [kindChoice(draft, redraw), equationsField(draft, redrawNames)];
+  const outputs = {
+    at: "/model/outputs",
+    size: "wide",
+    placeholder: "the last line’s, or several: R, X, Z",
+    then: redrawNames,
+  };
+  const more = folding(
+    draft,
+    "model",
+    isVirtual(draft) ? "Description and units check" : "Several outputs, description and units check",
+    (!isVirtual(draft) && draft.outputs !== "") || !draft.checkUnits,
+    row(
+      !isVirtual(draft) && textField("Outputs", draft, "outputs", outputs),
+      checkField("Check and convert units", draft, "checkUnits", { at: "/model/check_units" }),
+      textField("Description", draft, "description", { at: "/model/description", size: "full", rows: 2 }),
+    ),
+  );
+  return h("div", { "data-pointer": "/model", "data-name": "Model" }, content, roles, more);
+}
+
+export function measurandFields(draft, { candidates, measurand, reading }, redrawNames) {
+  if (!isVirtual(draft) || !candidates.length) return null;
+  const names = draft.kept.simulator ? [measurand] : candidates;
+  const choices = [...(measurand ? [] : [[draft.measurand, "Choose…"]]), ...names.map((name) => [name, name])];
+  const unit = (name) =>
+    name && unitField(`Unit of ${name}`, draft.units, name, { at: pointer("model", "units", name), size: "" });
+  const end = (label, index) =>
+    numberField(label, draft.range, index, { at: `/model/measurand_range/${index}`, placeholder: "optional" });
+  const fields = row(
+    selectField("Measurand", draft, "measurand", choices, { at: "/model/measurand", then: redrawNames }),
+    unit(measurand),
+    unit(reading),
+    h(
+      "div",
+      { class: "fields", "data-pointer": "/model/measurand_range", "data-name": "Range" },
+      end("Range from", 0),
+      end("Range to", 1),
+    ),
+  );
+  return [
+    fields,
+    hint(
+      "Where the model must be solved for the measurand, the solution is sought in this range. It truncates nothing.",
+    ),
+  ];
+}
+
+function addInput(draft, redrawNames) {
+  const typed = { name: "" };
+  const field = textField("Another input’s name", typed, "name", { at: "/new-input", size: "medium" });
+  const add = () => {
+    const name = typed.name.trim();
+    if (!isName(name)) return showFault(field, "Start with a letter, and use only letters, digits and _.");
+    if (!draft.declared.includes(name) && name !== draft.measurand) draft.declared.push(name);
+    return redrawNames();
+  };
+  return row(field, button("Add input", add, { id: "add-input" }));
+}
+
+export function inputsPart(draft, { quantities }, redrawNames) {
+  const isOpenEnded = draft.kept.simulator?.type === "python";
+  const removable = (name) => {
+    const remove = () => {
+      draft.declared = draft.declared.filter((each) => each !== name);
+      redrawNames();
+    };
+    return isOpenEnded && !(name in draft.kept.defaults) && button(`Remove ${name}`, remove, { class: "link" });
+  };
+  const rows = quantities.map((name) => [quantityRow(draft, name, redrawNames), removable(name)]);
+  return card(
+    "Input quantities",
+    h("div", { "data-pointer": "/inputs", "data-name": "Inputs" }, rows),
+    isOpenEnded
+      ? addInput(draft, redrawNames)
+      : !rows.length && hint("A row appears here for each name in the equations."),
+  );
+}
+
+export function observationsPart(draft, { reading, noise }) {
+  if (!isVirtual(draft)) return null;
+  const element = h("div", {
+    role: "group",
+    "aria-label": "Real readings",
+    "data-pointer": "/observations",
+    "data-name": "Real readings",
+  });
+  const draw = () => {
+    const { fields, values } = statedFields(draft.observations, "/observations", draw, draft.units[reading]);
+    fill(element, row(fields), values);
+  };
+  draw();
+  const spread = noise.length
+    ? "The model’s noise gives their spread."
+    : "Unless you state their spread, it comes from the readings themselves.";
+  return card(
+    "Real readings",
+    hint(`What the instrument showed${reading ? ` for ${reading}` : ""}. ${spread}`),
+    element,
+  );
+}
+
+export function outputsPart(draft, { outputs }) {
+  if (!outputs.length) return null;
+  const output = (name) => {
+    const at = pointer("limits", name);
+    const limit = (label, key, placeholder) =>
+      numberField(label, limitsOf(draft, name), key, { at: `${at}/${key}`, size: "medium", placeholder });
+    return h(
+      "div",
+      { class: "quantity", role: "group", "aria-label": name, "data-pointer": at, "data-name": name },
+      h("div", { class: "name" }, symbol(name)),
+      row(
+        !isVirtual(draft) && unitField("Unit", draft.units, name, { at: pointer("model", "units", name) }),
+        limit("Lower tolerance limit", "lower", "optional"),
+        limit("Upper tolerance limit", "upper", "optional"),
+        limit("Least probability to accept", "min_probability", "optional, as 0.95"),
+      ),
+    );
+  };
+  const title = isVirtual(draft) ? "Conformity" : outputs.length > 1 ? "Outputs" : "Output";
+  return card(title, h("div", { "data-pointer": "/model/units", "data-name": "Units" }, outputs.map(output)));
+}

@@ -1,0 +1,40 @@
+// Reads typed numbers. What could mean two things is refused, and an empty field is never zero.
+
+const NUMBER = /^[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?$/i;
+const PLAIN = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+// Digits in groups of three, as the SI writes them: 100 000 and 0.000 015.
+const GROUPED = /^[-+]?(\d+|\d{1,3}( \d{3})+)([.,](\d+|(\d{3} )+\d{1,4}))?$/;
+const THOUSANDS_OR_DECIMALS = /^[-+]?[1-9]\d{0,2},\d{3}$/;
+
+/** Gives {value} or {fault}. */
+export function readNumber(typed, { whole = false } = {}) {
+  let text = typed
+    .trim()
+    .replace(/[−–]/g, "-")
+    .replace(/[\u00a0\u2009\u202f]/g, " ");
+  if (!text) return { fault: "Enter a number." };
+  if (GROUPED.test(text)) text = text.replaceAll(" ", "");
+  const notWhole = { fault: "Enter a whole number, such as 5, 100000 or 1e6." };
+  // 10.000 is ten thousand to many.
+  if (whole && /[.,]/.test(text) && !/e/i.test(text)) return notWhole;
+  if (!NUMBER.test(text)) return whole ? notWhole : { fault: "Enter a number, such as 1.25, 1,25 or 2e-6." };
+  if (THOUSANDS_OR_DECIMALS.test(text)) {
+    return { fault: `This could be ${text.replace(",", ".")} or ${text.replace(",", "")}. Write the one you mean.` };
+  }
+  const value = Number(text.replace(",", "."));
+  if (!Number.isFinite(value)) return { fault: "This number is too large." };
+  if (value === 0 && /^[^e]*[1-9]/i.test(text)) return { fault: "This number is too small." };
+  return whole && !Number.isInteger(value) ? notWhole : { value };
+}
+
+/** The values of a list with one plain number on each line. Null for any other text, which the service must read. */
+export function readPlainList(text) {
+  const lines = text
+    .split("\n")
+    .map((line) => line.trim())
+    .filter(Boolean);
+  const values = lines.map((line) => (PLAIN.test(line) ? readNumber(line).value : undefined));
+  return values.includes(undefined) ? null : values;
+}
+
+export const numberText = (value) => (value == null ? "" : Array.isArray(value) ? value.join("\n") : String(value));

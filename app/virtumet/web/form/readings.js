@@ -1,0 +1,147 @@
+// A list of values: typed, pasted or uploaded. Anything but one plain number a line goes through the service's reader.
+
+import { get } from "../api.js";
+import { button, fill, h, notice } from "../dom.js";
+import { count } from "../format.js";
+import { clearFault } from "./faults.js";
+import { idOf, selectField, textField } from "./fields.js";
+import { numberText, readPlainList } from "./numbers.js";
+import { describeReading, needsALook, offeredOptions } from "./reading-report.js";
+
+// By quantity, the latest file and what became of it. It outlives a redraw of the form.
+const sources = new WeakMap();
+const reports = new WeakMap();
+const settlers = new WeakMap();
+
+/** Reads the lists that were typed in another form. Resolves to the pointers of those that need a look first. */
+export async function settleReadings(form) {
+  const settled = await Promise.all([...form.querySelectorAll(".readings")].map((element) => settlers.get(element)()));
+  return settled.filter(Boolean);
+}
+
+export function readingsField(label, quantity, at) {
+  const report = h("div", { class: "report", "aria-live": "polite" });
+  reports.set(quantity, report);
+  const field = textField(label, quantity.parameters, "values", {
+    at: `${at}/values`,
+    rows: 5,
+    placeholder: "One on each line, or paste from a spreadsheet",
+    then: ({ inputType }) => {
+      sources.delete(quantity);
+      if (inputType === "insertFromPaste" && !plainValues()) readText();
+      else drawReport();
+    },
+  });
+  const plainValues = () => readPlainList(quantity.parameters.values ?? "");
+
+  // The form may have been redrawn while the service read, so controls are found afresh.
+  function put(name, object, text) {
+    object[name] = text;
+    const control = document.getElementById(idOf(`${at}/${name}`));
+    if (!control || !reports.get(quantity).isConnected) return;
+    control.value = text;
+    clearFault(control.parentElement);
+    control.dispatchEvent(new Event("change", { bubbles: true }));
+  }
+
+  function take(source) {
+    const column = source.table?.columns[source.column];
+    // Until a file is settled, the values from before it must not pass for its own.
+    put("values", quantity.parameters, column ? numberText(column.values) : (source.text ?? ""));
+    put("unit", quantity, column?.unit ?? source.unitBefore);
+    drawReport();
+  }
+
+  function read(from) {
+    const source = { unitBefore: quantity.unit, options: {}, ...from, table: null, problem: null, column: -1 };
+    sources.set(quantity, source);
+    drawReport();
+    const request = { method: "POST", body: source.body, headers: { "Content-Type": "application/octet-stream" } };
+    source.done = get(`v1/observations/parse?${new URLSearchParams(source.options)}`, request)
+      .then((table) => Object.assign(source, { table, column: table.columns.length === 1 ? 0 : -1 }))
+      .catch((problem) => Object.assign(source, { problem }))
+      .then(() => sources.get(quantity) === source && take(source));
+  }
+
+  const readText = () => read({ name: "The text", body: quantity.parameters.values, text: quantity.parameters.values });
+
+  async function readFile(file) {
+    if (!file) return;
+    // A copy, since browsers refuse to send a file again once it has changed on disk.
+    const body = await file.arrayBuffer().catch(() => file);
+    read({ name: file.name, body });
+  }
+
+  function aboutSource(source) {
+    const { problem, table, name, unitBefore } = source;
+    if (problem) {
+      const settle = ({ option, value, text }) =>
+        button(text, () => read({ ...source, options: { ...source.options, [option]: value } }));
+      const { message, options } = offeredOptions(problem);
+      return notice(
+        "bad",
+        h("p", {}, `${name} was not read. ${message}`),
+        h("div", { class: "actions" }, options.map(settle)),
+      );
+    }
+    if (!table) return h("p", { class: "hint" }, "Reading…");
+    const named = ({ name: title, unit, values }, index) => [
+      index,
+      `${title}${unit ? ` / ${unit}` : ""}: ${values.slice(0, 2).join(", ")}${values.length > 2 ? ", …" : ""}`,
+    ];
+    const columns = [[-1, "Choose a column…"], ...table.columns.map(named)];
+    return [
+      table.columns.length > 1 &&
+        selectField("Column", source, "column", columns, {
+          at: `${at}/column`,
+          size: "wide",
+          then: () => take(source),
+        }),
+      describeReading(name, table, table.columns[source.column], unitBefore),
+    ];
+  }
+
+  function drawReport() {
+    const source = sources.get(quantity);
+    const size = plainValues()?.length;
+    fill(
+      reports.get(quantity),
+      size > 0 && h("p", { class: "size" }, `${count(size)} ${size === 1 ? "value" : "values"}`),
+      source && aboutSource(source),
+    );
+  }
+
+  const picker = h("input", {
+    type: "file",
+    hidden: true,
+    onchange: () => readFile(picker.files[0]).then(() => (picker.value = "")),
+  });
+  const ondrop = (event) => {
+    if (!event.dataTransfer.files.length) return;
+    event.preventDefault();
+    readFile(event.dataTransfer.files[0]);
+  };
+  const upload = h(
+    "div",
+    { class: "actions" },
+    button("Upload a file…", () => picker.click(), { id: idOf(`${at}/upload`) }),
+    h("span", { class: "hint" }, "CSV, TSV, text or xlsx"),
+    picker,
+  );
+  const element = h(
+    "div",
+    { class: "readings", ondrop, ondragover: (event) => event.preventDefault() },
+    field,
+    h("div", {}, upload, report),
+  );
+  settlers.set(element, async () => {
+    if (!sources.has(quantity) && !plainValues()) readText();
+    const source = sources.get(quantity);
+    if (!source || source.table) return null;
+    await source.done;
+    const column = source.table?.columns[source.column];
+    return column && needsALook(source.table, column, source.unitBefore) ? `${at}/values` : null;
+  });
+  drawReport();
+  return element;
+}

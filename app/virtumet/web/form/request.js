@@ -1,0 +1,133 @@
+// From a draft to a request, with a fault for each field that cannot be read.
+
+import { dictionary, parseJson, pointer } from "../json.js";
+import { canonical, hasExtraDof, parametersOf } from "./distributions.js";
+import { isVirtual, limitsOf, quantityOf, rolesOf } from "./draft.js";
+import { splitNames } from "./names.js";
+import { readNumber, readPlainList } from "./numbers.js";
+
+// JSON leaves out what is undefined.
+const unlessEmpty = (value) => (Object.keys(value).length ? value : undefined);
+const byName = (names, valueOf) =>
+  unlessEmpty(dictionary(names.map((name) => [name, valueOf(name)]).filter(([, value]) => value !== undefined)));
+
+class Reader {
+  faults = [];
+
+  refuse(where, detail) {
+    this.faults.push({ pointer: where, detail });
+  }
+
+  number(text = "", where, { optional = false, whole = false } = {}) {
+    if (optional && !text.trim()) return undefined;
+    const { value, fault } = readNumber(text, { whole });
+    return fault ? this.refuse(where, fault) : value;
+  }
+
+  values(text = "", where) {
+    const values = readPlainList(text);
+    if (values?.length) return values;
+    return this.refuse(where, values ? "Type, paste or upload the values." : "Settle how these values are to be read.");
+  }
+
+  quantity(quantity, where) {
+    const { distribution, spelling, parameters } = quantity;
+    const stated = {
+      distribution: canonical(spelling) === distribution ? spelling : distribution,
+      unit: quantity.unit.trim() || undefined,
+      description: quantity.description || undefined,
+    };
+    const extra = hasExtraDof(quantity) ? [{ name: "dof", optional: true }] : [];
+    for (const { name, optional } of [...parametersOf(quantity), ...extra]) {
+      const [text, at] = [parameters[name], `${where}/${name}`];
+      stated[name] =
+        name === "values" ? this.values(text, at) : this.number(text, at, { optional, whole: name === "count" });
+    }
+    const isBare = quantity.bare && distribution === "constant" && !stated.unit && !stated.description;
+    return isBare && stated.dof === undefined ? stated.value : stated;
+  }
+
+  metadata(text) {
+    try {
+      return text.trim() ? parseJson(text) : undefined;
+    } catch {
+      return this.refuse("/metadata", 'Write a JSON object, such as {"operator": "AB"}.');
+    }
+  }
+}
+
+function modelOf(draft, roles, read) {
+  const { simulator, defaults, modelRest } = draft.kept;
+  const virtual = isVirtual(draft);
+  const outputs = splitNames(draft.outputs);
+  const hasRange = virtual && draft.range.some((text) => text.trim());
+  if (!simulator && !draft.equations.trim())
+    read.refuse("/model/equations", "Type an equation, or start from an example.");
+  else if (virtual && !roles.measurand) read.refuse("/model/measurand", "Choose the measurand.");
+  return {
+    ...modelRest,
+    kind: draft.kind,
+    description: draft.description || undefined,
+    equations: simulator ? undefined : draft.equations.trimEnd().split("\n"),
+    simulator,
+    outputs: !virtual || outputs.join() === roles.measurand ? unlessEmpty(outputs) : undefined,
+    measurand: roles.measurand ?? undefined,
+    measurand_range: hasRange
+      ? draft.range.map((text, end) => read.number(text, `/model/measurand_range/${end}`))
+      : undefined,
+    noise: byName(roles.noise, (name) => read.quantity(draft.quantities[name], pointer("model", "noise", name))),
+    inputs: byName(roles.inputs, (name) => defaults[name]),
+    units: byName(
+      [...roles.outputs, ...(roles.reading ? [roles.reading] : [])],
+      (name) => draft.units[name]?.trim() || undefined,
+    ),
+    check_units: draft.checkUnits,
+  };
+}
+
+/** Changes whenever the model does, but not with the inputs' values. */
+export const fingerprint = (draft) => JSON.stringify(modelOf(draft, rolesOf(draft), new Reader()));
+
+export const isModelChanged = (draft) => fingerprint(draft) !== draft.loadedModel;
+
+export function requestFrom(draft) {
+  const read = new Reader();
+  const roles = rolesOf(draft);
+  const { settings, registered } = draft;
+  const virtual = isVirtual(draft);
+  const content = modelOf(draft, roles, read);
+  const setting = (name, options) => read.number(settings[name], `/${name}`, options);
+  const limits = (output) =>
+    byName(["lower", "upper", "min_probability"], (name) =>
+      read.number(limitsOf(draft, output)[name], pointer("limits", output, name), { optional: true }),
+    );
+  const correlation = ({ between, coefficient }, index) => {
+    if (!between.every(Boolean))
+      read.refuse(`/correlations/${index}`, "Choose two inputs, or remove this correlation.");
+    return { between, coefficient: read.number(coefficient, `/correlations/${index}/coefficient`) };
+  };
+  // A changed model must not go on record under the registered one's name.
+  const unchanged = registered ? `${registered.name}@${registered.version}` : { ...content, name: draft.kept.name };
+  const request = {
+    ...draft.kept.rest,
+    model: registered && isModelChanged(draft) ? content : unchanged,
+    inputs: byName(roles.inputs, (name) => read.quantity(quantityOf(draft, name), pointer("inputs", name))),
+    observations: virtual ? read.quantity(draft.observations, "/observations") : undefined,
+    check_standard: virtual ? setting("check_standard", { optional: true }) : undefined,
+    y0: virtual ? setting("y0", { optional: true }) : undefined,
+    correlations: unlessEmpty(draft.correlations.map(correlation)),
+    simultaneous: unlessEmpty(draft.simultaneous.map(splitNames)),
+    limits: byName(roles.outputs, limits),
+    method: settings.method,
+    trials: settings.adaptive ? "adaptive" : setting("trials", { whole: true }),
+    max_trials: setting("max_trials", { whole: true, optional: true }),
+    significant_digits: setting("significant_digits", { whole: true }),
+    coverage_probability: setting("coverage_probability"),
+    interval: settings.interval,
+    budget: settings.budget,
+    seed: setting("seed", { whole: true, optional: true }),
+    reference: draft.reference || undefined,
+    metadata: read.metadata(draft.metadata),
+  };
+  return { request, faults: read.faults };
+}

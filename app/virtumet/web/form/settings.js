@@ -1,0 +1,78 @@
+// The form's part for how to evaluate. Its defaults suit most work, so it folds away behind a line that states them.
+
+import { h } from "../dom.js";
+import { METHODS } from "../format.js";
+import { isVirtual } from "./draft.js";
+import { checkField, folding, numberField, row, selectField, textField } from "./fields.js";
+
+const INTERVALS = [
+  ["symmetric", "Probabilistically symmetric"],
+  ["shortest", "Shortest"],
+];
+const TRIALS = [
+  [false, "A fixed number"],
+  [true, "Adaptive"],
+];
+
+function inBrief({ adaptive, trials, coverage_probability, interval, seed, method }) {
+  const parts = [
+    method !== "auto" && METHODS[method],
+    `${adaptive ? "adaptive" : trials} trials`,
+    `${interval} interval, p = ${coverage_probability}`,
+    seed.trim() ? `seed ${seed}` : "a new seed",
+  ];
+  return parts.filter(Boolean).join(" · ");
+}
+
+export function settingsPart(draft, redraw) {
+  const { settings } = draft;
+  const virtual = isVirtual(draft);
+  const brief = h("span", { class: "hint" }, inBrief(settings));
+  const number = (label, name, options) =>
+    numberField(label, settings, name, { at: `/${name}`, size: "medium", ...options });
+  const methods = Object.entries(METHODS).filter(
+    ([name]) => (name === "propagation") !== virtual || name === settings.method,
+  );
+  const changeTrials = () => {
+    settings.max_trials = "";
+    redraw();
+  };
+  const content = [
+    row(
+      number("Coverage probability", "coverage_probability"),
+      selectField("Stated interval", settings, "interval", INTERVALS, { at: "/interval", size: "wide" }),
+      number("Significant digits of u", "significant_digits", { whole: true }),
+      checkField("Work out the budget", settings, "budget", { at: "/budget" }),
+    ),
+    row(
+      selectField("Trials", settings, "adaptive", TRIALS, {
+        at: settings.adaptive ? "/trials" : "/adaptive",
+        size: "medium",
+        then: changeTrials,
+      }),
+      !settings.adaptive && number("Number of trials", "trials", { whole: true }),
+      (settings.adaptive || settings.max_trials) &&
+        number("At most", "max_trials", { whole: true, placeholder: "optional" }),
+      number("Seed", "seed", { whole: true, placeholder: "drawn" }),
+    ),
+    row(
+      selectField("Method", settings, "method", [["auto", "Automatic"], ...methods], { at: "/method", size: "wide" }),
+      virtual && number("Virtual measurand y₀", "y0", { placeholder: "chosen" }),
+      virtual && number("Check standard’s value", "check_standard", { placeholder: "optional" }),
+    ),
+    row(
+      textField("Metadata, as JSON", draft, "metadata", {
+        at: "/metadata",
+        size: "full code",
+        rows: 2,
+        placeholder: "optional",
+      }),
+    ),
+  ];
+  const oninput = () => (brief.textContent = inBrief(settings));
+  return h(
+    "section",
+    { class: "card", oninput },
+    folding(draft, "settings", [h("h2", {}, "Settings"), brief], false, content),
+  );
+}

@@ -1,0 +1,48 @@
+// A record's files. They are fetched rather than linked, so that the key goes with them and a refusal can be shown.
+
+import { call, recordPath } from "../api.js";
+import { button, card, fill, h, notice } from "../dom.js";
+import { currentKey } from "../key.js";
+
+const FILES = [
+  ["report.pdf", "Report (PDF)"],
+  ["report.html", "Report (HTML)"],
+  ["density.svg", "Plot (SVG)"],
+  ["budget.csv", "Budget (CSV)"],
+  ["dsi.xml", "D-SI for a DCC (XML)"],
+  ["samples.csv", "Samples (CSV)"],
+  ["samples.npy", "Samples (NumPy)"],
+  ["archive.json", "Archive (JSON)"],
+];
+// Beyond this many trials, samples stream to disk by a plain link where no key is needed.
+const STREAMED_FROM = 5e6;
+
+async function download(record, file) {
+  const path = `${recordPath(record.id)}/${file}`;
+  const streams = file.startsWith("samples") && record.result.trials > STREAMED_FROM && !currentKey();
+  const href = streams ? path : URL.createObjectURL(await (await call(path)).blob());
+  h("a", { href, download: `${record.id}-${file}` }).click();
+  if (!streams) setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+/** A button that is busy while `act` runs, and puts a refusal into `trouble`. */
+export function busyButton(label, act, trouble, attributes) {
+  const onclick = async ({ currentTarget: element }) => {
+    if (element.ariaDisabled) return;
+    element.ariaDisabled = "true";
+    fill(trouble);
+    await act().catch((problem) => fill(trouble, notice("bad", problem.message)));
+    element.ariaDisabled = null;
+  };
+  return button(label, onclick, attributes);
+}
+
+export const downloadButton = (record, [file, label], trouble, attributes) =>
+  busyButton(label, () => download(record, file), trouble, attributes);
+
+export function downloadsCard(record) {
+  const trouble = h("div", { role: "alert" });
+  const files = FILES.filter(([file]) => file !== "budget.csv" || record.request.budget);
+  const buttons = files.map((file) => downloadButton(record, file, trouble));
+  return Object.assign(card("Downloads", h("div", { class: "actions" }, buttons), trouble), { id: "downloads" });
+}

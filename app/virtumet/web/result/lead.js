@@ -1,0 +1,74 @@
+// What a result leads with: its statements, never without their warnings, and the density.
+
+import { badge, h, hint, notice } from "../dom.js";
+import { percent } from "../format.js";
+import { axisLabel, densityPlot } from "../plot.js";
+
+export function warningsOf({ warnings, compliance }) {
+  const messages = warnings.map((warning) => warning.message);
+  const isUnsaid = compliance.status === "approximate" && !warnings.some((warning) => warning.code === "not_affine");
+  return isUnsaid ? [...messages, compliance.reason] : messages;
+}
+
+export const warningNotices = (result) =>
+  warningsOf(result).map((message) => notice("warning", h("strong", {}, "Warning. "), message));
+
+export function statements({ result }) {
+  const statement = ({ statement: text, conformity }) => {
+    const cut = text.search(/[\d.]+ % coverage interval /);
+    const accepted = conformity?.decision === "accept";
+    return h(
+      "div",
+      { class: "stated" },
+      h(
+        "p",
+        { class: "statement" },
+        cut > 0 ? [h("strong", {}, text.slice(0, cut)), h("span", {}, text.slice(cut))] : text,
+      ),
+      conformity && badge(accepted ? "good" : "bad", accepted ? "Conformity: accept" : "Conformity: reject"),
+    );
+  };
+  const outputs = Object.values(result.outputs).map(statement);
+  // Below a long list of statements, the warnings would be off the screen.
+  return outputs.length > 1 ? [warningNotices(result), outputs] : [outputs, warningNotices(result)];
+}
+
+/** The density that the law of propagation assumes: Gaussian, or t with the truncated degrees of freedom. */
+function assumedDensity({ estimate, standard_uncertainty: u, effective_dof }) {
+  const dof = Math.max(Math.floor(effective_dof ?? Infinity), 1);
+  if (dof > 500) return (value) => Math.exp(-0.5 * ((value - estimate) / u) ** 2) / (u * Math.sqrt(2 * Math.PI));
+  // Γ((ν + 1)/2) / Γ(ν/2), by recurrence from ν = 1.
+  let ratio = 1 / Math.sqrt(Math.PI);
+  for (let below = 1; below < dof; below += 1) ratio = below / 2 / ratio;
+  return (value) =>
+    (ratio / (u * Math.sqrt(dof * Math.PI))) * (1 + ((value - estimate) / u) ** 2 / dof) ** (-(dof + 1) / 2);
+}
+
+export const statedInterval = (output) => output[`${output.rounded.interval_is}_interval`];
+
+export function densityOf({ request, result }, name) {
+  const output = result.outputs[name];
+  const { histogram, gum } = output;
+  if (!histogram) return hint(`Every trial gave the same value of ${name}, so there is no density to plot.`);
+  const limits = request.limits?.[name];
+  const curve = gum?.standard_uncertainty > 0 && assumedDensity(gum);
+  const outside = histogram.below + histogram.above;
+  return [
+    densityPlot({
+      series: [{ histogram, interval: statedInterval(output) }],
+      curve,
+      marks: ["lower", "upper"]
+        .filter((end) => limits?.[end] != null)
+        .map((end) => ({ value: limits[end], label: `${end} limit` })),
+      axis: axisLabel(name, output.unit),
+      description: `Probability density of ${name}. ${output.statement}`,
+      legend: [
+        ["series-0", "Monte Carlo"],
+        ["covered", `${percent(result.coverage_probability)} coverage interval`],
+        curve && ["curve", "Law of propagation"],
+      ],
+    }),
+    outside >= 0.005 &&
+      hint(`${percent(Number(outside.toPrecision(2)))} of the probability lies in the tails beyond the plot.`),
+  ];
+}

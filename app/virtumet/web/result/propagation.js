@@ -1,0 +1,70 @@
+// The Monte Carlo figures beside those of the law of propagation, and the verdict of JCGM 101 clause 8.
+
+import { card, hint, notice, h, table } from "../dom.js";
+import { interval, NONE, scaleOf, significant, toScale, withUnit } from "../format.js";
+
+const VERDICTS = {
+  true: ["good", "Validated. ", "The law of propagation gives the same interval as the Monte Carlo method."],
+  false: [
+    "plain",
+    "Not validated. ",
+    "The law of propagation gives another interval here. State the Monte Carlo result.",
+  ],
+  null: ["plain", "Undecided. ", "The numerical error could tip the verdict. Run more trials to settle it."],
+};
+
+function verdict({ gum, numerical_tolerance, unit }) {
+  if (!gum)
+    return notice(
+      "plain",
+      h("strong", {}, "Not applicable. "),
+      "The law of propagation gives no result here. The warning above says why.",
+    );
+  const { validated, d_low, d_high } = gum.validation;
+  const [tone, title, meaning] = VERDICTS[validated];
+  const [low, high] = [d_low, d_high].map((distance) => withUnit(significant(distance, 2), unit));
+  const tolerance = withUnit(significant(numerical_tolerance, 1), unit);
+  return notice(
+    tone,
+    h("strong", {}, title),
+    `${meaning} The ends differ by ${low} and ${high}, against a tolerance of ${tolerance} (JCGM 101 clause 8).`,
+  );
+}
+
+export function propagationCard(title, { request }, output) {
+  const { gum, unit, numerical_error: errors } = output;
+  const [scale, digits] = [scaleOf(output), request.significant_digits + 1];
+  const figure = (value) => withUnit(toScale(value, scale, digits), unit);
+  const ends = (pair) => (pair ? withUnit(interval(pair, scale, digits), unit) : NONE);
+  const error = (value) =>
+    withUnit(
+      [value]
+        .flat()
+        .map((each) => significant(each, 1))
+        .join(", "),
+      unit,
+    );
+  const moment = (value) => (value == null ? "does not exist" : figure(value));
+  const rows = [
+    ["Estimate", moment(output.estimate), error(errors.estimate), figure(gum?.estimate)],
+    [
+      "Standard uncertainty",
+      moment(output.standard_uncertainty),
+      error(errors.standard_uncertainty),
+      figure(gum?.standard_uncertainty),
+    ],
+    ["Symmetric interval", ends(output.symmetric_interval), error(errors.symmetric_interval), ends(gum?.interval)],
+    ["Shortest interval", ends(output.shortest_interval), error(errors.shortest_interval), NONE],
+    ["Median", figure(output.median), error(errors.median), NONE],
+  ];
+  const dof = gum?.effective_dof == null ? "infinite" : gum.effective_dof.toFixed(gum.effective_dof < 100 ? 1 : 0);
+  return card(
+    title,
+    verdict(output),
+    table(title, ["Figure", "Monte Carlo", "Its numerical error", "Law of propagation"], rows, "figures"),
+    gum &&
+      hint(
+        `Law of propagation: U = ${figure(gum.expanded_uncertainty)} with k = ${gum.coverage_factor.toFixed(2)}; effective degrees of freedom: ${dof}.`,
+      ),
+  );
+}
