@@ -13,6 +13,7 @@ from virtumet.schemas.record import Record
 router = APIRouter(prefix="/v1/evaluations/{id}", tags=["exports"], responses=problems(404, 409))
 
 OutputName = Annotated[str | None, Query(description="Only this output. Default: all, in the result's order.")]
+OneOutput = Annotated[str | None, Query(description="The output to state. Needed if there are several.")]
 
 _MEDIA_TYPES = {
     "report.pdf": "application/pdf",
@@ -93,8 +94,8 @@ async def get_budget_csv(request: Request, record: SucceededRecord, output: Outp
     return await _answer(request, record, "budget.csv", render)
 
 
-@router.get(summary="Download the result as D-SI", **_file("dsi.xml", "An si:real, or an si:list of them."))
-async def get_dsi_xml(request: Request, record: SucceededRecord, output: OutputName = None) -> Response:
+@router.get(summary="Download the result as D-SI", **_file("dsi.xml", "An si:real."))
+async def get_dsi_xml(request: Request, record: SucceededRecord, output: OneOutput = None) -> Response:
     """The statement's figures in D-SI 2.2.1. A unit that D-SI lacks, or no standard uncertainty, gives 422."""
 
     def render() -> bytes:

@@ -5,17 +5,18 @@ from collections.abc import Iterator
 from virtumet.errors import refused
 from virtumet.reports.document import Block, Row, Table, Text
 from virtumet.reports.evaluation import Evaluation
-from virtumet.reports.notation import NONE, at_most, beside, listed, significant, unit_of
+from virtumet.reports.notation import NONE, at_most, beside, degrees_of_freedom, flowing, listed, significant, unit_of
 from virtumet.reports.spreadsheet import csv_table
 from virtumet.schemas.record import Record
 from virtumet.schemas.result import BudgetRow, Output
+from virtumet.spelling import shown
 
 # Inputs that share their variance shares: one alone, or a correlated group.
 Group = dict[str, BudgetRow]
 
 _FIGURES = ("estimate", "standard_uncertainty", "unit", "distribution", "dof", "sensitivity", "contribution")
 _SHARES = ("first_order", "total_order", "share_error")
-# A contribution this far below the uncertainty is rounding residue.
+# A contribution this far below what the input really causes is rounding residue.
 _RESIDUE = 1e-9
 
 
@@ -43,7 +44,7 @@ def budget_csv(record: Record, only: str | None = None) -> bytes:
                 figures = [getattr(row, field) for field in _FIGURES]
                 # In a group's first row only, so that a column's sum counts the group once.
                 shares = [getattr(row, field) if row is _lead(group) else None for field in _SHARES]
-                description = getattr(specs.get(name), "description", None)
+                description = shown(flowing(getattr(specs.get(name), "description", None)), 200)
                 rows.append([output_name, output.unit, name, *figures, *shares, row.group, description])
     return csv_table(rows)
 
@@ -56,20 +57,16 @@ def _share(share: float | None, decimals: int) -> str:
     return NONE if share is None else f"{100 * share:.{decimals}f} %"
 
 
-def _is_residue(row: BudgetRow, output: Output) -> bool:
-    return row.contribution is not None and row.contribution <= _RESIDUE * (output.standard_uncertainty or 0)
+def _is_unseen(group: Group, output: Output) -> bool:
+    """Whether it causes variance although its contributions are zero, but for rounding residue."""
+    effect = (output.standard_uncertainty or 0) * (_lead(group).total_order or 0) ** 0.5
+    return all(row.contribution is not None and row.contribution < _RESIDUE * effect for row in group.values())
 
 
 def _unseen(groups: list[Group], output: Output) -> Iterator[Text]:
     """Names the inputs that the law of propagation misses, with bounds on their share that hold for any model."""
-    unseen, others = [], []
-    for group in groups:
-        lead = _lead(group)
-        flat = all(_is_residue(row, output) for row in group.values())
-        if flat and lead.total_order:
-            unseen.append(group)
-        else:
-            others.append(lead)
+    unseen = [group for group in groups if _is_unseen(group, output)]
+    others = [_lead(group) for group in groups if not _is_unseen(group, output)]
     if not unseen:
         return
     totals = [_lead(group).total_order or 0 for group in unseen]
@@ -86,10 +83,11 @@ def _unseen(groups: list[Group], output: Output) -> Iterator[Text]:
     yield Text(f"{text} The law of propagation misses this part; the Monte Carlo result includes it.", "finding")
 
 
-def _row(name: str, row: BudgetRow, shares: Row) -> Row:
-    u, dof = row.standard_uncertainty, "∞" if row.dof is None else at_most(row.dof, 3)
-    stated = [name, beside(row.estimate, u), significant(u, 3), unit_of(row.unit), distribution_name(row.distribution)]
-    return [*stated, dof, at_most(row.sensitivity, 4), significant(row.contribution, 3), *shares]
+def _row(name: str, row: BudgetRow, shares: Row, *, unseen: bool) -> Row:
+    u, distribution = row.standard_uncertainty, distribution_name(row.distribution)
+    linear = ["0", "0"] if unseen else [at_most(row.sensitivity, 4), significant(row.contribution, 3)]
+    stated = [name, beside(row.estimate, u), significant(u, 3), unit_of(row.unit), distribution]
+    return [*stated, degrees_of_freedom(row.dof), *linear, *shares]
 
 
 def _notes(groups: list[Group], output: Output, error: float | None) -> Iterator[str]:
@@ -99,6 +97,8 @@ def _notes(groups: list[Group], output: Output, error: float | None) -> Iterator
     )
     if any(row.sensitivity is None for group in groups for row in group.values()):
         yield "A dash for c means that the model has no derivative there."
+    if output.gum:
+        yield "The contributions combine to the u of the law of propagation."
     if error is None:
         yield "There are no variance shares, as the output has no variance, or a variance of zero."
     else:
@@ -107,7 +107,7 @@ def _notes(groups: list[Group], output: Output, error: float | None) -> Iterator
             "total with its interactions (light bar). Total shares overlap, so they have no sum."
         )
     if error:
-        yield f"Their numerical error is at most {significant(100 * error, 1)} percentage points."
+        yield f"A share's numerical error is up to {significant(100 * error, 2)} percentage points."
     if any(len(group) > 1 for group in groups):
         yield (
             "Inputs with the same number in brackets are correlated. Their joint shares stand once, in the first of "
@@ -129,17 +129,18 @@ def budget_blocks(output: Output, most_rows: int) -> Iterator[Block]:
     bars: list[tuple[float, float] | None] = []
     for group in groups:
         lead, correlated = _lead(group), correlated + (len(group) > 1)
+        unseen = _is_unseen(group, output)
         for name, row in group.items():
             shares = [_share(lead.first_order, decimals), _share(lead.total_order, decimals)]
             label = f"{name} ({correlated})" if len(group) > 1 else name
-            rows.append(_row(label, row, shares if row is lead else ["", ""]))
+            rows.append(_row(label, row, shares if row is lead else ["", ""], unseen=unseen))
             bars.append((lead.first_order or 0, lead.total_order or 0) if row is lead else None)
     alone = None if error is None else sum(_lead(group).first_order or 0 for group in groups)
     combined = significant(output.gum.standard_uncertainty if output.gum else None, 3)
     head = ["Input", "Estimate", "u", "Unit", "Distribution", "ν", "c", "Contribution\n|c|·u", "Share,\nalone"]
     foot = ["Combined", *[""] * 6, combined, _share(alone, decimals), ""]
     shown_bars = [] if error is None else bars[:most_rows]
-    yield Table([*head, "Share,\ntotal"], "tnnttnnnnn", rows[:most_rows], [foot], shown_bars)
+    yield Table([*head, "Share,\ntotal"], "tnnttnnnnn", rows[:most_rows], [foot], shown_bars).without_empty_columns()
     notes = list(_notes(groups, output, error))
     if len(rows) < len(output.budget):
         notes.append("Inputs without uncertainty are left out.")

@@ -8,7 +8,7 @@ from virtumet.engine.rounding import percent, with_unit
 from virtumet.reports import findings, givens
 from virtumet.reports.document import Block, Document, Facts, Heading, Text
 from virtumet.reports.evaluation import Evaluation
-from virtumet.reports.notation import count, exact
+from virtumet.reports.notation import at_most, count, flowing
 from virtumet.schemas.record import Record, Reproduction
 
 _METHODS = {
@@ -53,7 +53,7 @@ def _opening(evaluation: Evaluation) -> Iterator[Block]:
         yield Text(output.statement.replace(coverage, "\n" + coverage[1:], 1), "statement")
     for warning in result.warnings:
         yield Text(f"Warning ({warning.code}): {warning.message}", "warning")
-    facts = [("Reference", record.reference or ""), ("Model", _model_name(evaluation))]
+    facts = [("Reference", flowing(record.reference)), ("Model", _model_name(evaluation))]
     for name, output in result.outputs.items():
         if conformity := output.conformity:
             probability = (
@@ -82,7 +82,7 @@ def _method(evaluation: Evaluation) -> Iterator[Block]:
     ]
     if result.y0 is not None:
         [output] = result.outputs.values()
-        facts.append(("Virtual measurand", f"y₀ = {with_unit(exact(result.y0), output.unit)}"))
+        facts.append(("Virtual measurand", f"y₀ = {with_unit(at_most(result.y0, 9), output.unit)}"))
     yield Heading("Method")
     yield Facts(facts)
     if any("Hughes" in value for _, value in facts):
@@ -108,8 +108,8 @@ def _reproducing(evaluation: Evaluation) -> Iterator[Block]:
     if record.reproduction:
         facts.append(("Changed since original", _changes(record.reproduction)))
     yield Heading("Reproducibility")
+    yield Text("To repeat this evaluation, run “virtumet verify” on the record's archive.json.")
     yield Facts([(label, value) for label, value in facts if value])
-    yield Text("To repeat this evaluation, run “virtumet verify” on the record's archive.json.", "note")
 
 
 def _sections(evaluation: Evaluation) -> Iterator[Block]:
@@ -147,7 +147,7 @@ def document_of(record: Record) -> Document:
     evaluation = Evaluation.of(record)
     return Document(
         title="Measurement uncertainty report",
-        reference=record.reference or "",
+        reference=flowing(record.reference),
         footer=f"Virtumet record {record.id}",
         date=_time(record),
         blocks=_arranged([*_opening(evaluation), *_sections(evaluation)]),

@@ -38,6 +38,16 @@ class Table:
     # For each row, two fractions to draw as a dark bar upon a light one.
     bars: Sequence[tuple[float, float] | None] = ()
 
+    def without_empty_columns(self) -> "Table":
+        used = [k for k in range(len(self.head)) if any(row[k] for row in self.rows)]
+
+        def kept(row: Row) -> Row:
+            return [row[k] for k in used]
+
+        return Table(
+            kept(self.head), "".join(kept(self.kinds)), [*map(kept, self.rows)], [*map(kept, self.foot)], self.bars
+        )
+
 
 @dataclass(frozen=True)
 class Shape:

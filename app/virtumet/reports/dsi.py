@@ -64,13 +64,11 @@ def _real(evaluation: Evaluation, name: str) -> Element:
 
 
 def dsi_xml(record: Record, only: str | None = None) -> bytes:
-    """One output is an si:real, and several are an si:list of them."""
     evaluation = Evaluation.of(record)
-    reals = [_real(evaluation, name) for name in evaluation.outputs(only)]
-    root = reals[0]
-    if len(reals) > 1:
-        root = Element("si:list")
-        root.extend(reals)
+    names = list(evaluation.outputs(only))
+    if len(names) > 1:
+        raise refused("", f"An si:real states one quantity. Add ?output=NAME with one of {', '.join(names)}.")
+    root = _real(evaluation, names[0])
     root.set("xmlns:si", "https://ptb.de/si")
     codes = ", ".join(dict.fromkeys(warning.code for warning in evaluation.result.warnings))
     root.insert(0, Comment(f" D-SI 2.2.1. Virtumet record {record.id}.{f' Warnings: {codes}.' if codes else ''} "))

@@ -61,6 +61,7 @@ def dsi_unit(text: str) -> str:
         return r"\degreecelsius"
     powers = parse_unit(_WATT_HOURS.sub(r"(\1*h)", text)).powers
     spelling = "".join(_name(atom) + _exponent(power) for atom, power in powers) or r"\one"
-    if not re.fullmatch(DSI_UNIT_REGEX, spelling):
+    # The pattern, unlike the package's parser, wrongly demands a prefix for the gram.
+    if not re.fullmatch(DSI_UNIT_REGEX, spelling.replace(r"\gram", r"\metre")):
         raise UnitError(f"D-SI does not allow the prefix or exponent in {spelling}.")
     return spelling

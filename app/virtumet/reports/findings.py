@@ -6,7 +6,7 @@ from virtumet.engine.rounding import percent, with_unit
 from virtumet.reports.budget import budget_blocks
 from virtumet.reports.document import Block, Facts, Heading, Row, Table, Text
 from virtumet.reports.evaluation import Evaluation
-from virtumet.reports.notation import NONE, at_most, exact, figure, interval, significant, unit_of
+from virtumet.reports.notation import NONE, degrees_of_freedom, exact, figure, interval, significant, unit_of
 from virtumet.reports.plot import plot_of, remarks
 from virtumet.schemas.result import Conformity, Consistency, Joint, Output
 
@@ -15,18 +15,18 @@ _MOST_BUDGET_ROWS = 2000
 _MATRIX_COLUMNS = 6
 
 
-def _figures(output: Output, coverage: str, digits: int) -> Iterator[Block]:
+def _figures(output: Output, coverage: str) -> Iterator[Block]:
     errors, gum, unit = output.numerical_error, output.gum, unit_of(output.unit)
 
     def pair(values: list[float]) -> str:
         return ", ".join(significant(value, 2) for value in values)
 
-    def or_none(text: str) -> str:
-        return "does not exist" if text == NONE else text
+    def stated(value: float | None) -> str:
+        return "does not exist" if value is None else figure(value, output, in_statement=True)
 
-    u, u_error = or_none(figure(output.standard_uncertainty, output)), significant(errors.standard_uncertainty, 2)
+    u, u_error = stated(output.standard_uncertainty), significant(errors.standard_uncertainty, 2)
     rows = [
-        ["Estimate", or_none(figure(output.estimate, output)), significant(errors.estimate, 2)],
+        ["Estimate", stated(output.estimate), significant(errors.estimate, 2)],
         ["Standard uncertainty", u, u_error],
         [
             f"{coverage} symmetric interval",
@@ -34,7 +34,7 @@ def _figures(output: Output, coverage: str, digits: int) -> Iterator[Block]:
             pair(errors.symmetric_interval),
         ],
         [f"{coverage} shortest interval", interval(output.shortest_interval, output), pair(errors.shortest_interval)],
-        ["Median", figure(output.median, output), significant(errors.median, 2)],
+        ["Median", stated(output.median), significant(errors.median, 2)],
     ]
     head = [f"Figures in {unit}" if unit else "Figure", "Monte Carlo", "Numerical error"]
     if gum:
@@ -47,9 +47,8 @@ def _figures(output: Output, coverage: str, digits: int) -> Iterator[Block]:
         rows = [[*row, first] for row, first in zip(rows, [*firsts, "", ""], strict=True)]
     yield Table(head, "t" + "n" * (len(head) - 1), rows)
     note = (
-        f"The statement rounds the uncertainty to {digits} significant digit{'s' * (digits > 1)} and the interval "
-        "outward; this table has one more digit. The numerical error is the standard deviation of a figure over "
-        "repeated runs with other seeds."
+        "This table has more digits than the statement, whose interval is rounded outward. The numerical error is "
+        "the standard deviation of a figure over runs with other seeds."
     )
     yield Text(" ".join([*remarks(output), note]), "note")
 
@@ -59,9 +58,9 @@ def _law_of_propagation(output: Output, digits: int) -> Iterator[Block]:
         yield Text("It gives no result: the model has no finite value or derivative at the inputs' estimates.")
         return
     verdict = {
-        True: "Validated. Both ends of its interval are within the numerical tolerance of the Monte Carlo ones.",
-        False: "Not validated. Its interval differs from the Monte Carlo one by more than the numerical tolerance. "
-        "Use the Monte Carlo result.",
+        True: "Validated. Its interval agrees with the symmetric Monte Carlo interval within the numerical tolerance.",
+        False: "Not validated. Its interval differs from the symmetric Monte Carlo interval by more than the "
+        "numerical tolerance, so the Monte Carlo result is the one to use.",
         None: "Undecided. The numerical error of the Monte Carlo interval is too large to tell whether the two agree "
         "within the numerical tolerance. More trials may settle it.",
     }[gum.validation.validated]
@@ -75,8 +74,8 @@ def _law_of_propagation(output: Output, digits: int) -> Iterator[Block]:
             exact(output.numerical_tolerance),
         )
     )
-    dof = "infinite" if gum.effective_dof is None else at_most(gum.effective_dof, 3)
-    distances = f"{low} at the lower end and {high} at the upper, against a tolerance of {tolerance}"
+    dof = "infinite" if gum.effective_dof is None else degrees_of_freedom(gum.effective_dof)
+    distances = f"{low} at the lower end and {high} at the upper"
     yield Facts(
         [
             (
@@ -84,6 +83,7 @@ def _law_of_propagation(output: Output, digits: int) -> Iterator[Block]:
                 f"U = {expanded}, k = {gum.coverage_factor:.2f}, effective degrees of freedom {dof}",
             ),
             ("Intervals differ by", distances),
+            ("Numerical tolerance", tolerance),
         ]
     )
 
@@ -93,7 +93,7 @@ def conformance_probability(conformity: Conformity) -> str:
     p, error = 100 * conformity.probability, 100 * conformity.numerical_error
     if p in (0, 100):
         return f"{p:.0f} % as far as this run resolves it"
-    decimals = next((d for d in range(1, 7) if 10**-d <= error and 0 < round(p, d) < 100), 6)
+    decimals = next((d for d in range(1, 7) if 10**-d <= 1.01 * error and 0 < round(p, d) < 100), 6)
     text = f"{p:.{decimals}f}"
     return f"{text} %" if 0 < float(text) < 100 else "above 99.999999 %" if p > 50 else "below 0.000001 %"
 
@@ -111,7 +111,7 @@ def output_blocks(evaluation: Evaluation, name: str) -> Iterator[Block]:
     output = result.outputs[name]
     yield Heading(f"Result for {name}")
     yield plot_of(evaluation, name)
-    yield from _figures(output, percent(result.coverage_probability), digits)
+    yield from _figures(output, percent(result.coverage_probability))
     yield Heading("Uncertainty budget", 2)
     yield from budget_blocks(output, max(_MOST_BUDGET_ROWS // len(result.outputs), 10))
     yield Heading("Law of propagation (JCGM 100), checked as in JCGM 101 clause 8", 2)

@@ -1,20 +1,24 @@
 """The report's sections on what was given: model, inputs, correlations and readings."""
 
 import json
-import statistics
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from virtumet.engine.rounding import with_unit
 from virtumet.reports.budget import distribution_name
 from virtumet.reports.document import Block, Facts, Heading, Table, Text
 from virtumet.reports.evaluation import Evaluation, as_stated
-from virtumet.reports.notation import beside, count, exact, listed, significant, unit_of
+from virtumet.reports.notation import beside, count, exact, flowing, listed, significant, unit_of
 from virtumet.schemas.distributions import Observations, Samples, Stated
 from virtumet.schemas.model import Model, PythonSimulator
 from virtumet.spelling import shown
 
 _MOST_READINGS = 200
 _MOST_METADATA = 40
+_MOST_CORRELATIONS = 500
+_MOST_LINES = 200
+_LONGEST_IN_A_CELL = 200
+_ALL_DESCRIPTIONS = 100_000
 _PARAMETERS = {
     "half_width": "half-width",
     "expanded_uncertainty": "U",
@@ -35,10 +39,10 @@ def _kind(model: Model) -> str:
 def model_blocks(evaluation: Evaluation) -> Iterator[Block]:
     model, simulator = evaluation.model, evaluation.model.simulator
     yield Heading("Model")
-    if model.description:
-        yield Text(model.description)
+    if lines := [line for line in (model.description or "").splitlines() if line.strip()]:
+        yield Text(("\n" if len(lines) <= _MOST_LINES else " ").join(lines))
     if model.equations:
-        yield Text("\n".join(model.equations), "code")
+        yield Text("\n".join(map(flowing, model.equations)), "code")
     facts = [("Kind", _kind(model))]
     if isinstance(simulator, PythonSimulator):
         facts.append(("Simulator", f"{simulator.name}, a Python function"))
@@ -47,7 +51,7 @@ def model_blocks(evaluation: Evaluation) -> Iterator[Block]:
         facts.append(("Simulator", f"{simulator.name} on the UM-Bridge server {simulator.server}, which {noise}"))
         facts.append(("Arguments", ", ".join(simulator.arguments)))
     if model.measurand_range:
-        facts.append(("Range searched", f"[{', '.join(map(exact, model.measurand_range))}]"))
+        facts.append(("Measurand range", f"[{', '.join(map(exact, model.measurand_range))}]"))
     if model.units:
         facts.append(("Units", ", ".join(f"{name} in {unit or 1}" for name, unit in model.units.items())))
     if not model.check_units:
@@ -57,30 +61,38 @@ def model_blocks(evaluation: Evaluation) -> Iterator[Block]:
 
 def _summary(values: Sequence[float]) -> Iterator[str]:
     yield f"{count(len(values))} value{'s' * (len(values) > 1)}"
-    sd = statistics.stdev(values) if len(values) > 1 else None
-    yield f"mean = {beside(statistics.mean(values), sd and sd / len(values) ** 0.5)}"
-    if sd is not None:
+    mean = values[0] + math.fsum((value - values[0]) / len(values) for value in values)
+    sd = math.hypot(*(value - mean for value in values)) / math.sqrt(len(values) - 1 or 1)
+    yield f"mean = {beside(mean, sd / math.sqrt(len(values)))}"
+    if len(values) > 1:
         yield f"s = {significant(sd, 3)}"
+
+
+def _extent(values: Sequence[float]) -> str:
+    return f"{count(len(values))} value{'s' * (len(values) > 1)} from {exact(min(values))} to {exact(max(values))}"
 
 
 def _parameters(spec: Stated) -> str:
     given = spec.model_dump(exclude={"distribution", "unit", "description", "values"}, exclude_none=True)
     names = _PARAMETERS | ({"variance": "known variance of one reading"} if isinstance(spec, Observations) else {})
-    parts = list(_summary(spec.values)) if isinstance(spec, Observations | Samples) and spec.values else []
+    parts = list(_summary(spec.values)) if isinstance(spec, Observations) and spec.values else []
+    if isinstance(spec, Samples):
+        parts = [_extent(spec.values)]
     ordered = sorted(given, key=lambda name: (name == "dof", name not in ("mean", "location")))
-    return ", ".join([*parts, *(f"{names.get(name, name)} = {exact(given[name])}" for name in ordered)]).replace(
-        " = ", "\u00a0=\u00a0"
-    )
+    parts += [f"{names.get(name, name)} = {exact(given[name])}" for name in ordered]
+    return ", ".join(parts).replace(" = ", "\u00a0=\u00a0")
 
 
-def _quantities(title: str, specs: Mapping[str, Stated]) -> Table:
-    rows = [
-        [name, distribution_name(spec.distribution), _parameters(spec), unit_of(spec.unit), spec.description or ""]
-        for name, spec in specs.items()
-    ]
-    head = [title, "Distribution", "Parameters", "Unit", "Description"]
-    used = [k for k in range(len(head)) if any(row[k] for row in rows)]
-    return Table([head[k] for k in used], "t" * len(used), [[row[k] for k in used] for row in rows])
+def _quantities(title: str, specs: Mapping[str, Stated]) -> Iterator[Block]:
+    rows, long = [], {}
+    for name, spec in specs.items():
+        description = flowing(spec.description)
+        if len(description) > _LONGEST_IN_A_CELL:
+            long[name], description = description, "see below"
+        rows.append([name, distribution_name(spec.distribution), _parameters(spec), unit_of(spec.unit), description])
+    yield Table([title, "Distribution", "Parameters", "Unit", "Description"], "ttttt", rows).without_empty_columns()
+    for name, description in long.items():
+        yield Text(f"{name}: {shown(description, _ALL_DESCRIPTIONS // len(long))}")
 
 
 def _readings(title: str, spec: Stated) -> Iterator[Block]:
@@ -88,10 +100,8 @@ def _readings(title: str, spec: Stated) -> Iterator[Block]:
         return
     text = ", ".join(map(exact, values[:_MOST_READINGS]))
     if len(values) > _MOST_READINGS:
-        text = (
-            f"{count(len(values))} values from {exact(min(values))} to {exact(max(values))}, too many to list; the "
-            f"record holds them all. The first ten: {', '.join(map(exact, values[:10]))}"
-        )
+        first = ", ".join(map(exact, values[:10]))
+        text = f"{_extent(values)}, too many to list; the record holds them all. The first ten: {first}"
     yield Facts([(title, text)])
 
 
@@ -102,17 +112,19 @@ def input_blocks(evaluation: Evaluation) -> Iterator[Block]:
         return
     yield Heading("Inputs")
     if inputs:
-        yield _quantities("Input", inputs)
+        yield from _quantities("Input", inputs)
     for name, spec in inputs.items():
         yield from _readings(f"Readings of {name}", spec)
     if noise:
-        yield _quantities("Noise", noise)
-        yield Text("Noise is drawn anew for each reading. An input is drawn once for all readings of a trial.", "note")
+        yield from _quantities("Noise", noise)
+        yield Text("Noise is drawn anew for each reading. The budget has it in the row “observations”.", "note")
     for names in request.simultaneous or ():
         yield Text(f"{listed(names)} were obtained together, so they are correlated as their values are.")
     if request.correlations:
         rows = [[" and ".join(pair.between), exact(pair.coefficient)] for pair in request.correlations]
-        yield Table(["Correlated inputs", "Correlation coefficient"], "tn", rows)
+        yield Table(["Correlated inputs", "Correlation coefficient"], "tt", rows[:_MOST_CORRELATIONS])
+        if len(rows) > _MOST_CORRELATIONS:
+            yield Text(f"These are the first {_MOST_CORRELATIONS} of {len(rows)}. The record holds them all.", "note")
     if len(inputs) > 1:
         other = " other" if request.correlations or request.simultaneous else ""
         yield Text(f"All{other} pairs of inputs are taken as independent.", "note")
@@ -129,7 +141,7 @@ def observation_blocks(evaluation: Evaluation) -> Iterator[Block]:
     if (spec := evaluation.request.observations) is None:
         return
     yield Heading("Observations")
-    facts = [("Description", spec.description or ""), ("Summary", _parameters(spec))]
+    facts = [("Description", flowing(spec.description)), ("Summary", _parameters(spec))]
     facts.append(("Unit", _reading_unit(evaluation, spec)))
     if (standard := evaluation.request.check_standard) is not None:
         [output] = evaluation.result.outputs.values()
@@ -144,6 +156,6 @@ def metadata_blocks(evaluation: Evaluation) -> Iterator[Block]:
     yield Heading("The laboratory's own data")
     rows = [(key, v if isinstance(v, str) else json.dumps(v, ensure_ascii=False)) for key, v in metadata.items()]
     cut = [(shown(key, 100), shown(value, 500)) for key, value in rows[:_MOST_METADATA]]
-    yield Facts(cut)
+    yield Facts([(flowing(key), flowing(value)) for key, value in cut])
     if cut != rows:
         yield Text("This is shortened. The record holds all of it.", "note")

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from virtumet.reports import document
 from virtumet.reports.content import document_of
 from virtumet.reports.evaluation import Evaluation
-from virtumet.reports.notation import visible
+from virtumet.reports.notation import pieces, visible
 from virtumet.reports.plot import WIDTH, plot_of
 from virtumet.schemas.record import Record
 
@@ -34,6 +34,7 @@ def _templates() -> Environment:
         keep_trailing_newline=True,
     )
     templates.globals["parts"] = document
+    templates.filters["pieces"] = pieces
     templates.tests["a"] = isinstance
     return templates
 

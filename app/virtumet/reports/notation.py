@@ -1,5 +1,6 @@
 """Numbers and users' text as the reports write them."""
 
+import math
 import re
 from collections.abc import Sequence
 from decimal import ROUND_HALF_UP, Context, Decimal
@@ -12,6 +13,17 @@ NONE = "–"
 EXACT = Context(prec=700, rounding=ROUND_HALF_UP)
 # What XML forbids, what shows as nothing, and what would reorder the text around it.
 _UNSEEN = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_PIECES = re.compile(r"\[U\+\w+\]|(?:[0-9][eE][-+]|[^-+*/,_\[])+[-+*/,_]?|.")
+
+
+def pieces(text: str) -> list[str]:
+    """Where a line without spaces may break: after an operator, but not within a number such as 1e-6."""
+    return _PIECES.findall(text)
+
+
+def flowing(text: str | None) -> str:
+    """On one line."""
+    return " ".join((text or "").split())
 
 
 def code_point(character: str) -> str:
@@ -42,23 +54,38 @@ def significant(value: float | None, digits: int) -> str:
 
 def at_most(value: float | None, digits: int) -> str:
     """Without trailing zeros, so that a sensitivity coefficient of one reads 1."""
-    return NONE if value is None else exact(float(f"{value:.{digits}g}"))
+    if not value:
+        return significant(value, digits)
+    number = Context(prec=digits).normalize(Decimal(repr(value)))
+    return _written(number, plain=-4 <= number.adjusted() < digits)
 
 
 def beside(value: float, u: float | None) -> str:
-    """An estimate, to the third digit of its uncertainty at most."""
-    if not u:
+    """An estimate, to the third digit of its uncertainty unless it is short anyway."""
+    if not u or float(f"{value:.4g}") == value:
         return exact(value)
     return exact(float(Decimal(repr(value)).quantize(Decimal(1).scaleb(last_place(u, 3)), context=EXACT)))
 
 
-def figure(value: float | None, output: Output) -> str:
+def degrees_of_freedom(dof: float | None) -> str:
+    """Rounded down, so that the whole part is the one that gave the coverage factor."""
+    if dof is None or not 1 <= dof < 1e6:
+        return "∞" if dof is None else at_most(dof, 3)
+    steps = 100 if dof < 100 else 1
+    return exact(math.floor(dof * (1 + 1e-12) * steps) / steps)
+
+
+def figure(value: float | None, output: Output, *, in_statement: bool = False) -> str:
     """In the notation of the output's statement, with one more digit."""
     if value is None or not output.numerical_tolerance:
         return NONE if value is None else exact(value)
-    stated = output.rounded.value
-    place, exponent = int(Decimal(stated).as_tuple().exponent) - 1, int(stated.partition("e")[2] or 0)
-    number = Decimal(repr(value)).quantize(Decimal(1).scaleb(place), context=EXACT).scaleb(-exponent, EXACT)
+    stated, whole = output.rounded.value, Decimal(repr(value))
+    step, exponent = Decimal(1).scaleb(int(Decimal(stated).as_tuple().exponent)), int(stated.partition("e")[2] or 0)
+    number = whole.quantize(step.scaleb(-1), context=EXACT)
+    # Beside a statement of 0.38, 0.3849 must not read 0.385.
+    while in_statement and number.quantize(step, context=EXACT) != whole.quantize(step, context=EXACT):
+        number = whole.quantize(Decimal(1).scaleb(int(number.as_tuple().exponent) - 1), context=EXACT)
+    number = number.scaleb(-exponent, EXACT)
     return f"{number if number else number.copy_abs():f}{f'e{exponent}' if exponent else ''}"
 
 

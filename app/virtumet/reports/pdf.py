@@ -2,7 +2,7 @@
 
 import io
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,6 +21,9 @@ from virtumet.reports.typesetting import BOLD, MONO, REGULAR, Typesetter, load_f
 from virtumet.schemas.record import Record
 
 _MARGIN, _TOP, _BOTTOM = (A4[0] - WIDTH) / 2, 46.0, 54.0
+# Heights in points: of a block that is kept whole, and of the least of a longer one that may end a page.
+_SHORT, _BEGINNING = 160.0, 100.0
+_LINES_TOGETHER = 5
 _MISSING = (
     "A character that this document's font cannot show is written as its Unicode number, in the form [U+…]. "
     "The HTML report has the characters themselves."
@@ -58,19 +61,19 @@ def _text(text: str, style: _Style, typesetter: Typesetter) -> platypus.Table:
     """A table of lines, because a Paragraph would read the text as markup."""
     run, side = typesetter.run(text, style.font), 8.0 if style.inset else 0.0
     lines = run.lines(style.size, WIDTH - 2 * side, indent="    " if style.font == MONO else "")
+    rows = [["\n".join(lines[k : k + _LINES_TOGETHER])] for k in range(0, len(lines), _LINES_TOGETHER)]
     commands = [
         *padded(side, side, 0),
         ("FONT", (0, 0), (0, -1), run.font, style.size, 1.35 * style.size),
         ("TEXTCOLOR", (0, 0), (0, -1), style.colour),
         ("TOPPADDING", (0, 0), (0, 0), style.inset),
-        ("BOTTOMPADDING", (0, len(lines) - 1), (0, len(lines) - 1), style.inset),
+        ("BOTTOMPADDING", (0, len(rows) - 1), (0, len(rows) - 1), style.inset),
     ]
     if style.background:
         commands.append(("BACKGROUND", (0, 0), (0, -1), style.background))
     if style.side_rule:
         commands.append(("LINEBEFORE", (0, 0), (0, -1), 2, style.side_rule, "butt"))
-    spaces = {"spaceBefore": style.before, "spaceAfter": style.after}
-    return platypus.LongTable([[line] for line in lines], [WIDTH], style=commands, splitByRow=len(lines) > 5, **spaces)
+    return platypus.LongTable(rows, [WIDTH], style=commands, spaceBefore=style.before, spaceAfter=style.after)
 
 
 def _plot(plot: Plot, typesetter: Typesetter) -> shapes.Drawing:
@@ -108,23 +111,33 @@ def _flowable(block: Block, typesetter: Typesetter) -> platypus.Flowable:
             return _plot(block, typesetter)
 
 
+def _room_needed(blocks: Sequence[Block], flowables: Sequence[platypus.Flowable], k: int) -> float:
+    """A heading stays with what follows it, and a short table with its note. What is long need only begin."""
+    block, flowable = blocks[k], flowables[k]
+    height = float(flowable.wrap(WIDTH, A4[1])[1] + flowable.getSpaceBefore() + flowable.getSpaceAfter())
+    if isinstance(block, Heading):
+        return height + _room_needed(blocks, flowables, k + 1)
+    if height > _SHORT and not isinstance(block, Plot):
+        return _BEGINNING
+    following = blocks[k + 1] if k + 1 < len(blocks) else None
+    if isinstance(block, Table) and isinstance(following, Text) and following.style == "note":
+        return height + _room_needed(blocks, flowables, k + 1)
+    return height
+
+
 def _story(document: Document, typesetter: Typesetter) -> Iterator[platypus.Flowable]:
     yield _text(document.title, _STYLES["title"], typesetter)
     flowables = [_flowable(block, typesetter) for block in document.blocks]
     for k, block in enumerate(document.blocks):
-        if isinstance(block, Heading):
-            # A heading stays with what follows it: all of that if it is short, else its beginning.
-            height = flowables[k + 1].wrap(WIDTH, A4[1])[1]
-            whole = height < 200 or isinstance(document.blocks[k + 1], Plot)
-            yield platypus.CondPageBreak(flowables[k].wrap(WIDTH, A4[1])[1] + 22 + (height if whole else 100))
+        if isinstance(block, Heading) or (isinstance(block, Table) and not isinstance(document.blocks[k - 1], Heading)):
+            yield platypus.CondPageBreak(_room_needed(document.blocks, flowables, k))
         yield flowables[k]
     if typesetter.missing:
         yield _text(_MISSING, _STYLES["note"], typesetter)
-    yield _text("End of report.", _STYLES["note"], typesetter)
 
 
 def _footer(document: Document, pages: int, canvas: Canvas, _: object) -> None:
-    run = Typesetter().run(" ".join(document.reference.split()))
+    run = Typesetter().run(document.reference)
     first, *rest = run.lines(7, WIDTH - width_of(document.footer, REGULAR, 7) - 100)
     canvas.setDateFormatter(lambda *_: f"D:{document.date:%Y%m%d%H%M%S}Z")
     canvas.saveState()

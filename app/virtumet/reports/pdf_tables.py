@@ -13,7 +13,7 @@ from virtumet.reports.typesetting import BOLD, REGULAR, Run, Typesetter
 Command = tuple[Any, ...]
 
 _SIZES = (7.5, 7.0, 6.5, 6.0)
-_PADDING = 3.0
+_PADDING = 3.5
 _BAR = 36.0
 _LABELS = 112.0
 # A word of text that is wider than this is broken rather than crowd out the numbers.
@@ -71,7 +71,7 @@ def _laid_out(
 
 
 def _bar(alone: float, total: float) -> Drawing:
-    drawing = Drawing(_BAR, 8)
+    drawing = Drawing(_BAR, 8, initialFontName=REGULAR)
     for share, colour in ((total, MIDDLE), (alone, DARK)):
         if share > 0.001:
             drawing.add(Rect(0, 0.5, _BAR * share, 5.5, fillColor=HexColor(colour), strokeColor=None))

@@ -1,6 +1,7 @@
 """An output's density as shapes and labels, which SVG and PDF both draw as vectors."""
 
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
@@ -15,9 +16,11 @@ from virtumet.spelling import shown
 
 WIDTH = 493.0
 _FONT_SIZE = 7.5
+# A generous mean width of a character.
+_LETTER = 0.58 * _FONT_SIZE
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44.0, WIDTH - 22, 20.0, 150.0
 _CURVE_POINTS = 300
-_LONGEST_TICK = 10
+_LONGEST_TICK = 9
 _SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _CURVE, _LIMIT = (AMBER, 1.2, (4.0, 2.0)), (RED, 1.2, (6.0, 2.0, 1.2, 2.0))
 
@@ -34,7 +37,8 @@ class _Sheet:
     legend: list[tuple[Shape, str]] = field(default_factory=list)
 
     def x(self, value: float) -> float:
-        return _LEFT + (value - self.low) / (self.high - self.low) * (_RIGHT - _LEFT)
+        # In halves, as the whole range may be beyond float64.
+        return _LEFT + (value / 2 - self.low / 2) / (self.high / 2 - self.low / 2) * (_RIGHT - _LEFT)
 
     def y(self, density: float) -> float:
         return _BOTTOM - min(density / self.top, 1.0) * (_BOTTOM - _TOP)
@@ -70,14 +74,15 @@ def _titled(quantity: str, power: str, unit: str) -> str:
 
 def _axes(sheet: _Sheet, name: str, unit: str) -> None:
     with localcontext(EXACT):
-        across, up = _ticks(sheet.low, sheet.high, 8), _ticks(0, sheet.top, 5)
+        across, up = _ticks(sheet.low, sheet.high, 9), _ticks(0, sheet.top, 5)
         (texts, power), (heights, height_power) = _scaled(across), _scaled(up)
         places = [float((t - Decimal(sheet.low)) / (Decimal(sheet.high) - Decimal(sheet.low))) for t in across]
         if max(map(len, texts)) > _LONGEST_TICK:
             origin = max(across, key=lambda tick: int(tick.normalize().as_tuple().exponent))
             texts, power = _scaled([tick - origin for tick in across])
             offset = f"{abs(origin).normalize():{'f' if -5 <= origin.adjusted() < 16 else 'e'}}".replace("e+", "e")
-            name = f"{name} {'−' if origin > 0 else '+'} {offset}"
+            difference = f"{name} {'−' if origin > 0 else '+'} {offset}"
+            name = f"({difference})" if power or unit else difference
     for place, text in zip(places, texts, strict=True):
         x = _LEFT + place * (_RIGHT - _LEFT)
         sheet.shapes.append(Shape([(x, _BOTTOM), (x, _BOTTOM + 3)], MUTED, 0.6))
@@ -117,14 +122,14 @@ def _gum_density(gum: LawOfPropagation, value: float) -> float:
 
 
 def _curve(sheet: _Sheet, gum: LawOfPropagation) -> None:
-    even = (sheet.low + (sheet.high - sheet.low) * (k / _CURVE_POINTS) for k in range(_CURVE_POINTS + 1))
+    even = (
+        2 * (sheet.low / 2 + (sheet.high / 2 - sheet.low / 2) * (k / _CURVE_POINTS)) for k in range(_CURVE_POINTS + 1)
+    )
     # A curve that is far narrower than the histogram would slip between evenly spaced points.
     near = (gum.estimate + gum.standard_uncertainty * k / 8 for k in range(-32, 33))
     values = sorted({*even, *(value for value in near if sheet.low < value < sheet.high)})
     points = [(sheet.x(value), sheet.y(_gum_density(gum, value))) for value in values]
-    meaning = "Law of propagation: " + (
-        "Gaussian" if gum.effective_dof is None else f"t-distribution, ν = {exact(float(f'{gum.effective_dof:.3g}'))}"
-    )
+    meaning = f"Law of propagation ({'Gaussian' if gum.effective_dof is None else 't-distribution'})"
     if not sheet.low <= gum.estimate <= sheet.high:
         meaning += ", centred off the scale"
     elif _gum_density(gum, gum.estimate) > sheet.top:
@@ -143,17 +148,19 @@ def _sheet(histogram: Histogram, output: Output, limits: list[float]) -> _Sheet:
     near = [low, high, *(mark for mark in marks if abs(mark - (low / 2 + high / 2)) <= 2 * (high - low))]
     if output.gum and _has_curve(output.gum):
         top = max(top, min(_gum_density(output.gum, output.gum.estimate), 2 * top))
-    margin = (max(near) - min(near)) / 40
-    return _Sheet(min(near) - margin, max(near) + margin, 1.06 * top or 1.0)
+    margin, largest = max(near) / 40 - min(near) / 40, sys.float_info.max
+    return _Sheet(max(min(near) - margin, -largest), min(max(near) + margin, largest), 1.06 * top or 1.0)
 
 
 def _legend(sheet: _Sheet, y: float) -> float:
     """In two columns where the entries are short. Returns the height of the whole."""
-    half = (_RIGHT - _LEFT) / 2
-    columns = 2 if all(0.56 * _FONT_SIZE * len(meaning) < half - 20 for _, meaning in sheet.legend) else 1
-    rows = -(-len(sheet.legend) // columns)
+    widths = [_LETTER * len(meaning) + 30 for _, meaning in sheet.legend]
+    rows = -(-len(widths) // 2)
+    first = max(widths[:rows])
+    if _LEFT + first + max(widths[rows:]) > WIDTH:
+        rows = len(widths)
     for k, (shape, meaning) in enumerate(sheet.legend):
-        x, middle = _LEFT + half * (k // rows), y + 11 * (k % rows)
+        x, middle = _LEFT + first * (k // rows), y + 11 * (k % rows)
         box = [(x, middle - 3), (x + 16, middle - 3), (x + 16, middle + 3), (x, middle + 3)]
         sample = [(x, middle), (x + 16, middle)] if shape.width else box
         sheet.shapes.append(Shape(sample, shape.colour, shape.width, shape.dash))

@@ -11,13 +11,12 @@ from pathlib import Path
 from reportlab.pdfbase import pdfmetrics
 from reportlab.pdfbase.ttfonts import TTFont
 
-from virtumet.reports.notation import code_point, visible
+from virtumet.reports.notation import code_point, pieces, visible
 
 REGULAR, BOLD, MONO = "DejaVuSans", "DejaVuSans-Bold", "DejaVuSansMono"
 
-# A line may end at a space. Within a longer run, after an operator, but not within a number such as 1e-6.
-_WORDS = re.compile(r"[^ ]+ *| +")
-_PIECES = re.compile(r"\[U\+\w+\]|(?:[0-9]e[-+]|[^-+*/,_\[])+[-+*/,_]?|.")
+# A line may end at a space, except in "95 %" and "JCGM 101".
+_WORDS = re.compile(r"(?:JCGM | %|[^ ])+ *| +")
 
 
 @cache
@@ -63,7 +62,7 @@ class Run:
             if width_of(word.rstrip(" "), self.font, size) <= room:
                 yield word
                 continue
-            for piece in _PIECES.findall(word):
+            for piece in pieces(word):
                 yield from [piece] if width_of(piece, self.font, size) <= room else piece
 
     def lines(self, size: float, room: float, indent: str = "") -> list[str]:
