@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from virtumet.errors import EvaluationError, RequestError, VirtumetError
+from virtumet.version import __version__
 
-__version__ = "1.0.0"
 __all__ = ["EvaluationError", "RequestError", "VirtumetError", "__version__", "evaluate"]
 
 

@@ -194,7 +194,6 @@ def test_a_faulty_server_fails_the_evaluation_with_the_cause(lab, name, noisy, c
         evaluate(remote(name, noisy=noisy), trials=500)
 
 
-@pytest.mark.xfail(reason="not checked by the engine")
 @pytest.mark.parametrize("name", ["mixes", "shares_noise"])
 def test_a_vectorising_slip_is_caught(name):
     with pytest.raises(EvaluationError, match="each point"):

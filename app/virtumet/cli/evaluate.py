@@ -32,6 +32,11 @@ def _number(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
+def _probability(p: float) -> str:
+    """A finite number of trials never shows certainty."""
+    return "> 99.99%" if p > 0.9999 else "< 0.01%" if p < 0.0001 else f"{p:.2%}"
+
+
 def _budget(output: "Output") -> Iterator[str]:
     rows = [("input", "estimate", "u", "unit", "sensitivity", "contribution", "first order", "total order")]
     for name, row in (output.budget or {}).items():
@@ -52,7 +57,8 @@ def _details(output: "Output") -> Iterator[str]:
         verdict = _VALIDATED[gum.validation.validated]
         yield f"Law of propagation: u = {gum.standard_uncertainty:.3g}, k = {gum.coverage_factor:.2f} ({verdict})"
     if conformity := output.conformity:
-        yield f"Conformity: {conformity.decision}, probability {conformity.probability:.2%}. {conformity.rule}"
+        probability = _probability(conformity.probability)
+        yield f"Conformity: {conformity.decision}, probability {probability}. {conformity.rule}"
     yield from _budget(output)
 
 

@@ -7,32 +7,21 @@ from fractions import Fraction
 import numpy as np
 
 from virtumet.engine.existence import Existence
-from virtumet.engine.intervals import Candidates, covered
+from virtumet.engine.intervals import Candidates, covered, tail_ranks
+from virtumet.engine.ranks import at_ranks
 from virtumet.engine.rounding import numerical_tolerance, stand_in_for_u
+from virtumet.engine.workers import Workers
 from virtumet.formula.operations import Array
 from virtumet.schemas.request import EvaluationRequest
 
 # Two batches, which the standard allows, can agree by luck.
 MIN_BATCHES = 10
-_CHUNK = 2**20
 _MEAN, _SD, _MEDIAN, _LOW, _HIGH = range(5)
 
 
-def _smallest(samples: Array, count: int, sign: int) -> Array:
-    """The `count` smallest of sign × samples, in order, without copying or reordering all of them."""
-    head = np.sort(sign * samples[:_CHUNK])
-    rank = count / len(samples) * len(head)
-    threshold = head[min(int(rank + 10 * math.sqrt(rank) + 10), len(head) - 1)]
-    chunks = (sign * samples[start : start + _CHUNK] for start in range(0, len(samples), _CHUNK))
-    tail = np.concatenate([chunk[chunk <= threshold] for chunk in chunks])
-    tail = tail if len(tail) >= count else sign * samples
-    tail.sort()
-    return tail[:count]
-
-
 class Stopping:
-    def __init__(self, request: EvaluationRequest, outputs: int) -> None:
-        self._request = request
+    def __init__(self, request: EvaluationRequest, outputs: int, workers: Workers) -> None:
+        self._request, self._workers = request, workers
         self.batch = max(math.ceil(100 / (1 - Fraction(repr(request.coverage_probability)))), 10**4)
         self.batches = 0
         # For each output and figure: the mean over the batches, and the sum of squared deviations from it.
@@ -67,8 +56,8 @@ class Stopping:
 
     def _pooled_error(self, samples: Array) -> float:
         """Of the watched interval of all trials. Batch averages understate the shortest interval's."""
-        count = self.trials - covered(self.trials, self._request.coverage_probability)
-        candidates = Candidates(_smallest(samples, count, 1), -_smallest(samples, count, -1)[::-1], self.trials)
+        lows, highs = at_ranks(samples, tail_ranks(self.trials, self._request.coverage_probability), self._workers)
+        candidates = Candidates(lows, highs, self.trials)
         return max((candidates.shortest() if self._request.interval == "shortest" else candidates.symmetric()).errors)
 
     def _settled(self, samples: Array, existence: Sequence[Existence]) -> bool:

@@ -97,8 +97,8 @@ def bind(request: ModelRequest, observed_unit: str | None, settings: EngineSetti
     else:
         plan = plan_units(model, (), checked.results, checked.marginals, checked.declared, observed_unit)
         arguments = {n: plan.argument_factors.get(n, 1.0) for n in checked.simulator.arguments if n in checked.declared}
-        size, units = _CALL_SIZES[model.simulator.type], plan.units
-        function = BlackBox(checked.simulator, arguments, plan.factors[0], model.measurand, size)
+        size, vectorised, units = _CALL_SIZES[model.simulator.type], model.simulator.type == "python", plan.units
+        function = BlackBox(checked.simulator, arguments, plan.factors[0], model.measurand, size, vectorised)
     # In the order in which the model uses them, which is the budget's order and owes nothing to JSON's keys.
     order = checked.simulator.arguments if checked.simulator else free_names(checked.equations)
     marginals = {name: checked.marginals[name] for name in order if name in (request.inputs or ())}

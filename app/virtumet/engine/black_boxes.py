@@ -1,7 +1,7 @@
 """A simulator as a `Function`."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -27,6 +27,8 @@ class BlackBox:
     measurand: str | None
     # The most points in one call, so that its time-out means the same everywhere.
     call_size: int
+    # Whether it sees all points of a call at once.
+    vectorised: bool
     use_own_slope: bool = False
 
     @property
@@ -100,7 +102,8 @@ class BlackBox:
     def fault(self, draws: Draws, count: int) -> TrialError:
         return TrialError(*ZERO_SLOPE, count)
 
-    def require_repeatable(self, draws: Draws) -> None:
+    def require_sound(self, draws: Draws) -> None:
+        """Refuses a simulator that does not repeat itself, or whose points are not trials of their own."""
         first, second = (self._once(self.simulator.run, draws, 0) for _ in range(2))
         if not np.array_equal(first, second):
             raise failed(
@@ -109,6 +112,30 @@ class BlackBox:
                 "so its result could not be reproduced. Take all noise from the parameter rng (Python), or from the "
                 "seed in config with noisy set to true (UM-Bridge).",
             )
+        if self.vectorised and draws.size > 1:
+            self._require_separate_points(draws, first)
+
+    def _require_separate_points(self, draws: Draws, answer: Array) -> None:
+        # Every point becomes a copy of one, which keeps its place in the call and so its noise.
+        for kept in (0, draws.size - 1):
+            copies = self._once(self.simulator.run, draws.take(np.full(draws.size, kept)), 0)
+            # A fit that iterates until all points have converged may move each a little.
+            slack = 1e-4 * np.ptp(answer, axis=1) + 1e-13 * np.abs(answer[:, kept])
+            if (np.abs(copies[:, kept] - answer[:, kept]) > slack).any():
+                raise failed(
+                    _WHERE,
+                    "The simulator's answer at one point depends on the other points of the call, but each point is "
+                    "a trial of its own. Look for a sum, mean or fit that lacks its axis.",
+                )
+        if self.noisy and not np.ptp(copies, axis=1).any():
+            other = replace(draws, streams=replace(draws.streams, block=draws.streams.block + 1))
+            again = self._once(self.simulator.run, other.take(np.full(draws.size, kept)), 0)
+            if not np.ptp(again, axis=1).any() and not np.array_equal(again, copies):
+                raise failed(
+                    _WHERE,
+                    "The simulator gives all points of a call the same noise, but each point is a trial of its own. "
+                    "Draw one variate for each, as in rng.standard_normal(len(y)).",
+                )
 
 
 def _slope(simulator: Simulator, name: str, points: Points, seed: int | None) -> Response:

@@ -155,7 +155,7 @@ def choose(plan: Plan, tally: Tally) -> Choice:
     function, measurand = plan.function, plan.model.measurand
     if isinstance(function, BlackBox):
         pilot = _pilot(plan, tally)
-        function.require_repeatable(pilot.setting(measurand, _start(plan)) if measurand else pilot)
+        function.require_sound(pilot.setting(measurand, _start(plan)) if measurand else pilot)
     if measurand is None:
         reason = "The inputs' distributions are propagated through an explicit measurement model, as in JCGM 101 7."
         return Choice("propagation", Propagation(function), _compliance(plan, "direct", reason, proved=True))

@@ -6,8 +6,8 @@ from importlib.metadata import version
 
 import numpy as np
 
-from virtumet import __version__
 from virtumet.engine.plan import Plan
+from virtumet.version import __version__
 
 
 @cache

@@ -22,10 +22,20 @@ def covered(trials: int, p: float) -> int:
     return math.floor(Fraction(repr(p)) * trials + Fraction(1, 2))
 
 
+def tail_ranks(trials: int, p: float) -> list[range]:
+    """Where an interval's lower end can lie, and its upper end."""
+    q = covered(trials, p)
+    return [range(trials - q), range(q, trials)]
+
+
+def rank_reach(probability: float, trials: int) -> int:
+    """Over how many ranks to either side of a quantile the samples' spacing is averaged."""
+    return max(2, round(math.pow(trials * probability * (1 - probability), 0.7)))
+
+
 def quantile_error(ordered: Array, index: int, probability: float, trials: int) -> float:
     """The standard error of an order statistic: its rank's, times the spacing of the samples around it."""
-    rank_sd = math.sqrt(trials * probability * (1 - probability))
-    reach = max(2, round(rank_sd**1.4))
+    rank_sd, reach = math.sqrt(trials * probability * (1 - probability)), rank_reach(probability, trials)
     low, high = max(index - reach, 0), min(index + reach, len(ordered) - 1)
     return float(ordered[high] - ordered[low]) / max(high - low, 1) * rank_sd
 
@@ -45,18 +55,13 @@ class Candidates:
     highs: Array
     trials: int
 
-    @classmethod
-    def of(cls, ordered: Array, p: float) -> "Candidates":
-        q = covered(len(ordered), p)
-        return cls(ordered[: len(ordered) - q], ordered[q:], len(ordered))
-
     def _at(self, r: int) -> Interval:
         count, trials = len(self.lows), self.trials
         errors = (
             quantile_error(self.lows, r, (r + 1) / (trials + 1), trials),
             quantile_error(self.highs, r, (count - r) / (trials + 1), trials),
         )
-        return Interval((float(self.lows[r]), float(self.highs[r])), errors)
+        return Interval((float(self.lows[r]) + 0.0, float(self.highs[r]) + 0.0), errors)
 
     def symmetric(self) -> Interval:
         return self._at((len(self.lows) + 1) // 2 - 1)

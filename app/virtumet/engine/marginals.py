@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 from numpy.random import Generator
@@ -79,7 +80,9 @@ def _student(mean: float, scale: float, dof: float) -> Marginal:
 def _between(spec: stated.Bounded, shape: shapes.Shape) -> Marginal:
     """A symmetric shape on [0, 1], stretched between the limits."""
     if spec.lower is not None and spec.upper is not None:
-        return _of(shape, spec.lower, spec.upper - spec.lower)
+        # Midway between the decimals that were written: 1.1 and 1.3 give 1.2 itself, and so 1.2 − 1.2 is zero.
+        middle = float((Fraction(repr(spec.lower)) + Fraction(repr(spec.upper))) / 2)
+        return replace(_of(shape, spec.lower, spec.upper - spec.lower), estimate=middle)
     assert spec.mean is not None
     width = 2 * spec.half_width if spec.half_width is not None else getattr(spec, "sd", 0.0) / shape.moments()[1]
     return replace(_of(shape, spec.mean - width / 2, width), estimate=spec.mean)

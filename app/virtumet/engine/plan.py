@@ -69,6 +69,8 @@ class Plan:
     def memory(self) -> int:
         """An estimate of the peak, in bytes."""
         per_trial = 48 if self.request.method == "conditional" else 9 * len(self.outputs)
+        if self.request.trials == "adaptive":  # it cannot sort in place, so it copies the tails however long they are
+            per_trial += math.floor(24 * (1 - self.request.coverage_probability))
         in_blocks = 4 * 8 * min(self.block_size, self.trials) * (_width(self.model, self.inputs) + 16)
         return per_trial * self.trials + in_blocks
 

@@ -115,7 +115,7 @@ def run(
     """Raises `EvaluationError`, or whatever `check` raises to stop the run.
 
     Blocks go to `executor` if there is one. `progress` gets the trials done and expected. `keep` gets the samples,
-    shaped (outputs, trials), before they are sorted in place.
+    shaped (outputs, trials), in trial order, and must copy what it keeps.
     """
     tally = Tally()
     with working(threads, executor, check, progress) as workers, np.errstate(all="ignore"):
@@ -127,7 +127,7 @@ def run(
                 evidence = str(error)
             return _evaluate(plan, outside_the_class(plan, tally, evidence), workers, tally, keep)
         except TrialError as error:
-            raise error.among("the preliminary trials") from None
+            raise error.among("the trials of the pilot run") from None
         except (ValidationError, OverflowError):
             raise failed("/model", "The result is beyond the range of float64. Rescale the quantities.") from None
 

@@ -39,7 +39,7 @@ def sample(
     plan: Plan, method: Method, moments: Moments, workers: Workers, tally: Tally, keep: Keep | None
 ) -> Distribution:
     request = plan.request
-    stopping = Stopping(request, len(plan.outputs)) if request.trials == "adaptive" else None
+    stopping = Stopping(request, len(plan.outputs), workers.local) if request.trials == "adaptive" else None
     samples = np.empty((len(plan.outputs), plan.trials))  # pages that stay untouched take no memory
     digests: list[bytes] = []
     signs: set[int] = set()

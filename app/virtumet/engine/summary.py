@@ -3,18 +3,20 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from virtumet.engine.intervals import Candidates, Interval, Pair, quantile_error
+from virtumet.engine.intervals import Candidates, Interval, Pair, quantile_error, rank_reach, tail_ranks
+from virtumet.engine.ranks import at_ranks, by_chunks, sliced, sort_in_place
 from virtumet.engine.workers import Workers
 from virtumet.formula.operations import Array
 from virtumet.schemas.request import Limits
 from virtumet.schemas.result import Histogram
 
 HISTOGRAM_BINS = 100
-_CHUNK = 2**16
-_PARALLEL_FROM = 2**18
+# Copies of longer tails would cost more than a byte a trial.
+_LONGEST_COPIED_TAIL = 0.055
 
 
 @dataclass(frozen=True)
@@ -39,27 +41,12 @@ class Summary:
     dominated: float | None
 
 
-def sort_in_place(samples: Array, workers: Workers) -> None:
-    parts = [samples]
-    while 2 * len(parts) <= workers.threads and len(parts[0]) >= _PARALLEL_FROM:
-        parts = [half for halves in workers.map(_halve, parts) for half in halves]
-    list(workers.map(np.ndarray.sort, parts))
-
-
-def _halve(samples: Array) -> tuple[Array, Array]:
-    samples.partition(middle := len(samples) // 2)
-    return samples[:middle], samples[middle:]
-
-
-def _power_sums(centre: float, scale: float, samples: Array) -> list[tuple[float, ...]]:
-    sums: list[tuple[float, ...]] = []
-    for start in range(0, len(samples), _CHUNK):
-        first = samples[start : start + _CHUNK] - centre
-        first *= 1 / scale
-        second = first * first
-        # einsum, because the bits of a BLAS product depend on its threads.
-        sums.append((first.sum(), second.sum(), np.einsum("i,i", first, second), np.einsum("i,i", second, second)))
-    return sums
+def _power_sums(centre: float, scale: float, chunk: Array) -> tuple[float, ...]:
+    first = chunk - centre
+    first *= 1 / scale
+    second = first * first
+    # einsum, because the bits of a BLAS product depend on its threads.
+    return first.sum(), second.sum(), np.einsum("i,i", first, second), np.einsum("i,i", second, second)
 
 
 def dominating_share(squares: Array, total: float, count: int) -> float | None:
@@ -71,19 +58,20 @@ def dominating_share(squares: Array, total: float, count: int) -> float | None:
     return share if share > max(0.1, 200 / count) else None
 
 
-def _moments(ordered: Array, centre: float, workers: Workers) -> tuple[Figure, Figure, float | None]:
+def _moments(
+    samples: Array, centre: float, candidates: Candidates, workers: Workers
+) -> tuple[Figure, Figure, float | None]:
     """From deviations about the median, which is within one standard deviation of the mean, so nothing cancels."""
-    trials, reach = len(ordered), max(ordered[-1] - centre, centre - ordered[0])
+    trials, reach = len(samples), max(candidates.highs[-1] - centre, centre - candidates.lows[0])
     if reach == 0:
         return Figure(centre, 0.0), Figure(0.0, 0.0), None
     scale = math.ldexp(0.5, max(math.frexp(reach)[1], -1000))  # a power of two, against overflow of the fourth powers
-    pieces = (ordered[start : start + 8 * _CHUNK] for start in range(0, trials, 8 * _CHUNK))
-    sums = [row for rows in workers.map(partial(_power_sums, centre, scale), pieces) for row in rows]
+    sums = by_chunks(partial(_power_sums, centre, scale), samples, workers)
     m1, m2, m3, m4 = (math.fsum(column) / trials for column in zip(*sums, strict=True))
     variance, fourth = m2 - m1**2, m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
     sd = scale * math.sqrt(variance * trials / (trials - 1))
     sd_error = scale * math.sqrt(max(fourth - variance**2, 0.0) / (4 * variance * trials))
-    extremes = ((np.concatenate([ordered[:10], ordered[-10:]]) - centre) / scale - m1) ** 2
+    extremes = ((np.concatenate([candidates.lows[:10], candidates.highs[-10:]]) - centre) / scale - m1) ** 2
     dominated = dominating_share(extremes, variance * trials, trials)
     return Figure(centre + scale * m1, sd / math.sqrt(trials)), Figure(sd, sd_error), dominated
 
@@ -101,32 +89,56 @@ def histogram(edges: Array, cumulative: Array) -> Histogram:
     return Histogram(edges=edges.tolist(), density=density.tolist(), below=cumulative[0], above=1 - cumulative[-1])
 
 
-def _conforming(ordered: Array, limits: Limits) -> Figure:
-    first = 0 if limits.lower is None else ordered.searchsorted(limits.lower, "left")
-    last = len(ordered) if limits.upper is None else ordered.searchsorted(limits.upper, "right")
-    probability = int(last - first) / len(ordered)
-    return Figure(probability, math.sqrt(probability * (1 - probability) / len(ordered)))
+def _bin_counts(edges: Array, chunk: Array) -> Any:
+    """How many samples lie below the edges, in each bin, and above. The last bin holds its upper edge."""
+    bins = len(edges) - 1
+    if bins < HISTOGRAM_BINS:  # so few float64 values that the edges are uneven
+        index = edges.searchsorted(chunk, "right")
+    else:
+        with np.errstate(over="ignore"):
+            position = chunk - edges[0]
+            position *= bins / (edges[-1] - edges[0])
+        position += 1
+        index = position.clip(0, bins + 1, out=position).astype(np.intp)
+    counts = np.bincount(index, minlength=bins + 2)
+    above = np.count_nonzero(chunk > edges[-1])
+    counts[-2:] = counts[-2:].sum() - above, above
+    return counts
+
+
+def _conforming(samples: Array, limits: Limits, workers: Workers) -> Figure:
+    lower = -math.inf if limits.lower is None else limits.lower
+    upper = math.inf if limits.upper is None else limits.upper
+    within = by_chunks(lambda chunk: int(np.count_nonzero((lower <= chunk) & (chunk <= upper))), samples, workers)
+    probability = sum(within) / len(samples)
+    return Figure(probability, math.sqrt(probability * (1 - probability) / len(samples)))
 
 
 def summarise(samples: Array, p: float, limits: Limits | None, workers: Workers) -> Summary:
-    """Sorts the samples in place, so that a run needs no memory beyond them."""
-    sort_in_place(samples, workers)
+    """May reorder the samples."""
     trials = len(samples)
-    median = float(samples[(trials - 1) // 2] / 2 + samples[trials // 2] / 2)
-    mean, sd, dominated = _moments(samples, median, workers)
-    candidates = Candidates.of(samples, p)
+    reach = rank_reach(0.5, trials)
+    centre = range(max(trials // 2 - reach, 0), min(trials // 2 + reach + 1, trials))
+    stretches = [*tail_ranks(trials, p), centre]
+    if 1 - p > _LONGEST_COPIED_TAIL:
+        lows, highs, middle = sliced(sort_in_place(samples, workers), stretches)
+    else:
+        lows, highs, middle = at_ranks(samples, stretches, workers)
+    median = float(middle[(trials - 1) // 2 - centre.start] / 2 + middle[trials // 2 - centre.start] / 2) + 0.0
+    candidates = Candidates(lows, highs, trials)
+    mean, sd, dominated = _moments(samples, median, candidates, workers)
     symmetric, shortest = candidates.symmetric(), candidates.shortest()
     bins = None
-    if (edges := histogram_edges((samples[0], samples[-1]), symmetric.ends, shortest.ends)) is not None:
-        counts = np.append(samples.searchsorted(edges[:-1], "left"), samples.searchsorted(edges[-1], "right"))
-        bins = histogram(edges, counts / trials)
+    if (edges := histogram_edges((lows[0], highs[-1]), symmetric.ends, shortest.ends)) is not None:
+        counts = np.sum(list(by_chunks(partial(_bin_counts, edges), samples, workers)), axis=0)
+        bins = histogram(edges, counts.cumsum()[:-1] / trials)
     return Summary(
         mean=mean,
         sd=sd,
-        median=Figure(median, quantile_error(samples, trials // 2, 0.5, trials)),
+        median=Figure(median, quantile_error(middle, trials // 2 - centre.start, 0.5, trials)),
         symmetric=symmetric,
         shortest=shortest,
         histogram=bins,
-        conforming=_conforming(samples, limits) if limits else None,
+        conforming=_conforming(samples, limits, workers) if limits else None,
         dominated=dominated,
     )

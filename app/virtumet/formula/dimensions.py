@@ -48,6 +48,8 @@ def quantity(name: str, unit: str | None, estimate: float = 0.0, *, exact: bool 
 
 def _may_be_thermodynamic(q: Quantity) -> bool:
     """Whether a temperature is in kelvins, and too large to be taken for a difference."""
+    if not any("[temperature]" in dict(atom.dimension) for atom, _ in q.unit.powers):
+        return False
     factor = q.unit.factor_to(DEGREES["°C"])
     in_degrees = any(DEGREES[scale].powers[0] in q.unit.powers for scale in DEGREES)
     return factor is not None and not in_degrees and not abs(q.estimate * factor) <= _LARGEST_CORRECTION

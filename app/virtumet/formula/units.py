@@ -3,7 +3,7 @@
 import math
 import re
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -21,8 +21,8 @@ class Atom:
     """One symbol, such as mg: `factor` times the SI base units in `dimension`."""
 
     symbol: str
-    factor: float
-    dimension: tuple[tuple[str, Fraction], ...]
+    factor: float = field(compare=False)
+    dimension: tuple[tuple[str, Fraction], ...] = field(compare=False)
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,8 @@ class Unit:
 
     def factor_to(self, other: "Unit") -> float | None:
         """What a number in this unit is multiplied by to be in the other. None if the dimensions differ."""
+        if self == other:
+            return 1.0
         ratio = self / other
         if ratio.dimension:
             return None
