@@ -69,7 +69,9 @@ class ServiceSettings(EngineSettings):
     max_attempts: PositiveInt = 5
 
     max_body_size: Size = ByteSize(32 * 2**20)
+    max_body_values: PositiveInt = 3_000_000
     max_batch_size: PositiveInt = 1000
     max_queue_length: PositiveInt = 10_000
+    max_preparation_time: PositiveFloat = 60.0
     max_run_time: PositiveFloat = 6 * 3600.0
     max_memory: Size = Field(default_factory=_half_the_memory)

@@ -2,18 +2,17 @@
 
 import csv
 import io
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Response
 from fastapi.concurrency import run_in_threadpool
 
-from virtumet.api.bodies import desk_of, json_body, read_json_bytes
+from virtumet.api.bodies import desk_of, json_body
 from virtumet.api.dependencies import CurrentService, require_evaluate, require_read
 from virtumet.api.problems import problems
 from virtumet.api.submitting import CurrentCaller, created
 from virtumet.jobs import intake
 from virtumet.schemas.batch import Batch, BatchRequest, BatchRow
-from virtumet.schemas.documents import parse_json
 from virtumet.spelling import shown
 from virtumet.store import batches, endings, records
 
@@ -36,13 +35,12 @@ _EXAMPLE = {
 )
 async def create_batch(caller: CurrentCaller) -> Response:
     """Check every point, then store them all or none. Each point becomes an evaluation with its own record."""
-    body, service = await read_json_bytes(caller.request), caller.service
+    service = caller.service
 
-    def submit() -> tuple[str, bool]:
-        document = parse_json(body)
+    def submit(document: Any) -> tuple[str, bool]:
         return intake.submit_batch(service, document, caller.submission(document))
 
-    batch_id, replayed = await desk_of(caller.request).run(submit, heavy=True)
+    batch_id, replayed = await desk_of(caller.request).with_json(caller.request, submit, heavy=True)
     await caller.wait(batch_id, lambda: batches.is_finished(service.database, batch_id))
     batch = await run_in_threadpool(get_batch, batch_id, service)
     final = batch.finished_at is not None

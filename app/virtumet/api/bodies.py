@@ -1,6 +1,7 @@
-"""JSON bodies. Routes take the bytes and parse them off the event loop, with our own parser's strictness."""
+"""JSON bodies, and all other work that a request does itself: off the event loop, and within limits."""
 
 import asyncio
+import threading
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from typing import Any, TypeVar
@@ -8,9 +9,13 @@ from typing import Any, TypeVar
 from anyio import CapacityLimiter, to_thread
 from fastapi import HTTPException, Request
 from pydantic import BaseModel
+from starlette.requests import ClientDisconnect
 
 from virtumet.api.problems import RETRY_SOON
+from virtumet.interrupt import interruptible
+from virtumet.jobs.execution import Interrupted, run_watchdog, watchdog
 from virtumet.jobs.service import Service
+from virtumet.schemas.documents import parse_json
 
 T = TypeVar("T")
 
@@ -24,11 +29,11 @@ def json_body(schema: type[BaseModel], examples: dict[str, Any]) -> dict[str, An
     return {"requestBody": {"required": True, "content": {"application/json": content}}}
 
 
-async def read_json_bytes(request: Request) -> bytes:
-    # A foreign page cannot send this content type without asking first, and the service never says yes.
-    if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
-        raise HTTPException(415, "Send the body as JSON, with the header 'Content-Type: application/json'.")
-    return await request.body()
+def _parse(body: bytes, limit: int) -> Any:
+    # Counted before parsing, because a value of two bytes becomes an object of up to a hundred.
+    if sum(map(body.count, (b",", b"[", b"{"))) > limit:
+        raise HTTPException(413, f"The body has more than the limit of {limit} values (VIRTUMET_MAX_BODY_VALUES).")
+    return parse_json(body)
 
 
 class Desk:
@@ -45,6 +50,47 @@ class Desk:
         while not self._service.warm.is_set():
             await asyncio.sleep(0.01)
         return await to_thread.run_sync(work, limiter=self._heavy if heavy or size > _LARGE_BODY else self._light)
+
+    async def prepare(self, work: Callable[[], T], *, size: int, heavy: bool = False) -> T:
+        """For checking a request and making its plan."""
+        service = self._service
+
+        def in_time() -> T:
+            cure = "The request takes too long to check. Use fewer correlations, or split a batch."
+            seconds = service.settings.max_preparation_time
+            check = watchdog(service.stopping.is_set, seconds, "VIRTUMET_MAX_PREPARATION_TIME", cure)
+            with interruptible(check):
+                return work()
+
+        return await self.run(in_time, size=size, heavy=heavy)
+
+    async def with_json(self, request: Request, work: Callable[[Any], T], *, heavy: bool = False) -> T:
+        """As `prepare`, with the body as our own strict parser reads it."""
+        # A foreign page cannot send this content type without asking first, and the service never says yes.
+        if request.headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
+            raise HTTPException(415, "Send the body as JSON, with the header 'Content-Type: application/json'.")
+        body, limit = await request.body(), self._service.settings.max_body_values
+        return await self.prepare(lambda: work(_parse(body, limit)), size=len(body), heavy=heavy)
+
+    async def while_awaited(self, request: Request, work: Callable[[Callable[[], None]], T]) -> T:
+        """For long work that is not stored. `work` gets a check that stops it once the client has gone."""
+        service, gone = self._service, threading.Event()
+
+        async def watch() -> None:
+            while (await request.receive())["type"] != "http.disconnect":
+                pass
+            gone.set()
+
+        check = run_watchdog(service.settings, lambda: gone.is_set() or service.stopping.is_set())
+        watcher = asyncio.create_task(watch())
+        try:
+            return await self.run(lambda: work(check))
+        except Interrupted:
+            if gone.is_set():
+                raise ClientDisconnect from None
+            raise
+        finally:
+            watcher.cancel()
 
     @asynccontextmanager
     async def admitted(self, kind: str, memory: int) -> AsyncIterator[None]:

@@ -7,6 +7,7 @@ from fastapi import Depends, HTTPException, Path, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
+from virtumet.api.bodies import desk_of
 from virtumet.api.origins import check_origin
 from virtumet.jobs.service import Service
 from virtumet.roles import Role
@@ -82,9 +83,8 @@ def _succeeded(id: RecordId, service: CurrentService, _: Annotated[object, Depen
 SucceededStoredRecord = Annotated[StoredRecord, Depends(_succeeded)]
 
 
-def _parsed(stored: SucceededStoredRecord, service: CurrentService) -> Record:
-    service.warm.wait()  # what follows may import what the warm-up is importing
-    return stored.parsed()
+async def _parsed(request: Request, stored: SucceededStoredRecord) -> Record:
+    return await desk_of(request).run(stored.parsed, size=stored.size)
 
 
 SucceededRecord = Annotated[Record, Depends(_parsed)]

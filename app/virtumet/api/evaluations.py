@@ -1,17 +1,16 @@
 """Evaluations: create, read, list, reproduce and cancel."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Response
 from fastapi.concurrency import run_in_threadpool
 
-from virtumet.api.bodies import desk_of, json_body, read_json_bytes
+from virtumet.api.bodies import desk_of, json_body
 from virtumet.api.dependencies import CurrentService, RecordId, find_record, require_evaluate, require_read
 from virtumet.api.problems import problems
 from virtumet.api.submitting import Caller, CurrentCaller, created
 from virtumet.examples import REQUESTS
 from virtumet.jobs import intake
-from virtumet.schemas.documents import parse_json
 from virtumet.schemas.record import Record, RecordFilter, RecordPage
 from virtumet.schemas.request import EvaluationRequest
 from virtumet.store import endings, records
@@ -43,13 +42,11 @@ async def _answer(caller: Caller, accepted: StoredRecord | str) -> Response:
 )
 async def create_evaluation(caller: CurrentCaller) -> Response:
     """Check the request, store it and run it. Once there is an answer, the job survives any crash of the service."""
-    body = await read_json_bytes(caller.request)
 
-    def submit() -> StoredRecord | str:
-        document = parse_json(body)
+    def submit(document: Any) -> StoredRecord | str:
         return intake.submit(caller.service, document, caller.submission(document))
 
-    return await _answer(caller, await desk_of(caller.request).run(submit, size=len(body)))
+    return await _answer(caller, await desk_of(caller.request).with_json(caller.request, submit))
 
 
 @router.get("", summary="List evaluations", dependencies=[Depends(require_read)])
@@ -81,9 +78,9 @@ async def reproduce_evaluation(id: RecordId, caller: CurrentCaller) -> Response:
     original = await run_in_threadpool(find_record, caller.service, id)
     if not original.is_final:
         raise HTTPException(409, f"This evaluation is still {original.head.status}. Wait for its end.")
-    accepted = await desk_of(caller.request).run(
+    accepted = await desk_of(caller.request).prepare(
         lambda: intake.reproduce(caller.service, original, caller.submission(None)),
-        size=len(original.documents["request"] or ""),
+        size=original.size,
     )
     return await _answer(caller, accepted)
 

@@ -56,7 +56,7 @@ async def _samples(
         return samples_of(service, record)
 
     desk = desk_of(request)
-    samples = await desk.run(find)
+    samples = await desk.prepare(find, size=0)
     if output is not None and output not in samples.names:
         raise refused("", f"'{shown(output)}' is not an output of this evaluation. It has {', '.join(samples.names)}.")
     names = samples.names if output is None else [output]
@@ -66,7 +66,7 @@ async def _samples(
     async with AsyncExitStack() as admission:
         await admission.enter_async_context(desk.admitted("downloads of samples", samples.memory))
         try:
-            await desk.run(lambda: samples.verify(service.check_running))
+            await desk.while_awaited(request, samples.verify)
         except EvaluationError as error:
             raise HTTPException(409, error.errors[0].detail) from None
         content = samples.npy(names) if kind == "npy" else samples.csv(names)
@@ -95,7 +95,11 @@ async def get_samples_csv(
 
 
 @router.get("/archive.json", summary="Download the archive", response_model=Archive)
-def get_archive(stored: SucceededStoredRecord) -> Response:
+async def get_archive(request: Request, stored: SucceededStoredRecord) -> Response:
     """The record as a file that `virtumet verify` reproduces with no server."""
-    text = json.dumps(archive_of(json.loads(stored.text())), ensure_ascii=False, indent=1)
-    return Response(text + "\n", headers=_attachment(stored.head.id, "archive.json"), media_type="application/json")
+
+    def write() -> bytes:
+        return json.dumps(archive_of(json.loads(stored.text())), ensure_ascii=False, indent=1).encode() + b"\n"
+
+    content = await desk_of(request).run(write, size=stored.size)
+    return Response(content, headers=_attachment(stored.head.id, "archive.json"), media_type="application/json")

@@ -46,6 +46,7 @@ class Observer:
                 headers = MutableHeaders(scope=message)
                 headers["X-Request-ID"] = this_id
                 headers["X-Content-Type-Options"] = "nosniff"
+                headers["X-Frame-Options"] = "SAMEORIGIN"  # or a foreign page could lure clicks onto /docs
                 answer["status"] = message["status"]
                 if "location" in headers:
                     answer["location"] = headers["location"]

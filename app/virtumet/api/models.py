@@ -1,18 +1,18 @@
 """The registry of models."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Request, Response
 
-from virtumet.api.bodies import desk_of, json_body, read_json_bytes
+from virtumet.api.bodies import desk_of, json_body
 from virtumet.api.dependencies import CurrentService, require_admin, require_read
 from virtumet.api.problems import problems
 from virtumet.api.submitting import IdempotencyKey, idempotency
 from virtumet.errors import RequestError, refused
 from virtumet.jobs.intake import find_model
 from virtumet.jobs.service import Service
-from virtumet.schemas.documents import parse_json, validate
+from virtumet.schemas.documents import validate
 from virtumet.schemas.model import MODEL_NAME, Model
 from virtumet.schemas.registry import ModelList, RegisteredModel
 from virtumet.spelling import shown
@@ -52,12 +52,10 @@ async def register_model(
     key: IdempotencyKey = None,
 ) -> Response:
     """Store a model under its `name`. Content that differs from the latest version makes the next version."""
-    body = await read_json_bytes(request)
 
-    def register() -> Response:
+    def register(document: Any) -> Response:
         from virtumet.engine.resolve import check_model
 
-        document = parse_json(body)
         model = validate(Model, document)
         if model.name is None:
             raise refused("/name", "Add the field 'name', under which requests will find the model.")
@@ -67,7 +65,7 @@ async def register_model(
         location = f"{request.scope.get('root_path', '')}{router.prefix}/{stored.name}/versions/{stored.version}"
         return Response(stored.model_dump_json(), 201 if is_new else 200, {"Location": location}, "application/json")
 
-    return await desk_of(request).run(register, size=len(body))
+    return await desk_of(request).with_json(request, register)
 
 
 @router.get("", summary="List the models", dependencies=[Depends(require_read)])

@@ -1,13 +1,16 @@
 """Virtual readings from a virtual experiment."""
 
+from collections.abc import Callable
+from typing import Any
+
 from fastapi import APIRouter, Depends, Request, Response
 
-from virtumet.api.bodies import desk_of, json_body, read_json_bytes
+from virtumet.api.bodies import desk_of, json_body
 from virtumet.api.dependencies import CurrentService, require_evaluate
 from virtumet.api.problems import problems
-from virtumet.jobs.execution import time_limit
+from virtumet.interrupt import interruptible
 from virtumet.jobs.intake import check_memory, find_model
-from virtumet.schemas.documents import parse_json, validate
+from virtumet.schemas.documents import validate
 from virtumet.schemas.model import Model
 from virtumet.schemas.simulation import Simulation, SimulationRequest
 
@@ -29,27 +32,22 @@ _EXAMPLE = {"model": "generic-example", "value": 50, "count": 10, "sigma": 1, "s
 )
 async def create_simulation(request: Request, service: CurrentService) -> Response:
     """Run a virtual experiment forward, for a given value of the measurand. Nothing is stored."""
-    body, desk = await read_json_bytes(request), desk_of(request)
+    desk = desk_of(request)
 
-    def read() -> tuple[SimulationRequest, Model]:
-        asked = validate(SimulationRequest, parse_json(body))
+    def read(document: Any) -> tuple[SimulationRequest, Model]:
+        asked = validate(SimulationRequest, document)
         return asked, find_model(service, asked.model).model if isinstance(asked.model, str) else asked.model
 
-    asked, model = await desk.run(read, size=len(body))
+    asked, model = await desk.with_json(request, read)
     values = asked.count + len({**(model.inputs or {}), **(asked.inputs or {})})
     memory = asked.experiments * (_BYTES_AN_EXPERIMENT + values * _BYTES_A_VALUE)
     check_memory(service, memory, "/experiments", "Ask for fewer experiments, or a smaller count.")
 
-    def run() -> str:
+    def run(check: Callable[[], None]) -> str:
         from virtumet.engine.simulate import simulate
 
-        in_time = time_limit(service.settings.max_run_time)
-
-        def check() -> None:
-            service.check_running()
-            in_time()
-
-        return simulate(asked, model, service.settings, check=check).model_dump_json()
+        with interruptible(check):
+            return simulate(asked, model, service.settings, check=check).model_dump_json()
 
     async with desk.admitted("simulations", memory):
-        return Response(await desk.run(run), media_type="application/json")
+        return Response(await desk.while_awaited(request, run), media_type="application/json")

@@ -4,13 +4,17 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError
+from concurrent.futures import Executor, Future
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from virtumet.errors import failed
+from virtumet.errors import VirtumetError, failed
 
 if TYPE_CHECKING:
+    from virtumet.engine.plan import Plan
     from virtumet.schemas.result import Result
 
 log = logging.getLogger(__name__)
@@ -18,18 +22,35 @@ log = logging.getLogger(__name__)
 _TIMEOUT = 5.0
 # Long enough for a worker that was killed to be started again.
 _PATIENCE = 10.0
-# The record names these versions, so the workers must have them too.
-_MUST_MATCH = ("virtumet", "numpy", "scipy")
+# The record names these, and the samples' last bits depend on them, so the workers must have them too.
+_MUST_MATCH = ("virtumet", "numpy", "scipy", "cpu_features")
 
 
-class _ClusterLost(Exception):
-    pass
+@cache
+def _setup(simulator_package: str | None) -> dict[str, str]:
+    from virtumet.engine.environment import environment
+
+    found = {name: environment(None)[name] for name in _MUST_MATCH}
+    return found | ({simulator_package: version(simulator_package)} if simulator_package else {})
 
 
-def _versions() -> dict[str, str]:
-    from importlib.metadata import version
+def _run_if_alike(package: str | None, wanted: dict[str, str], function: Callable[..., Any], *arguments: Any) -> Any:
+    """On a worker. Every block checks, because a worker can join in mid-run."""
+    found = _setup(package)
+    for name in wanted:
+        if found[name] != wanted[name]:
+            raise RuntimeError(f"a worker has {name} '{found[name]}', and this service '{wanted[name]}'")
+    return function(*arguments)
 
-    return {package: version(package) for package in _MUST_MATCH}
+
+@dataclass
+class _Alike(Executor):
+    executor: Executor
+    simulator_package: str | None
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **_: Any) -> Future[Any]:
+        package = self.simulator_package
+        return self.executor.submit(_run_if_alike, package, _setup(package), function, *arguments)
 
 
 class Cluster:
@@ -38,7 +59,6 @@ class Cluster:
         self._client: Any = None
         self._width = 0
         self._usable_at = 0.0
-        self._vetted: set[str] = set()
         self._trouble: str | None = ""
         self._looked = threading.Event()
 
@@ -76,16 +96,15 @@ class Cluster:
         threads = self._client.sync(self._client.scheduler.ncores, callback_timeout=_TIMEOUT)
         if not threads:
             return "it has no workers"
-        if new := [worker for worker in threads if worker not in self._vetted]:
-            for worker, theirs in self._client.run(_versions, workers=new).items():
-                if theirs != (ours := _versions()):
-                    self._usable_at = 0.0
-                    return f"its worker {worker} has {theirs}, and this service {ours}"
-        self._vetted, self._width = set(threads), sum(threads.values())
+        self._width = sum(threads.values())
         return None
 
-    def run(self, start: Callable[..., "Result"], check: Callable[[], None]) -> "Result | None":
-        """None if the cluster is of no use, or ceased to be in mid-run."""
+    def run(self, plan: "Plan", start: Callable[..., "Result"], check: Callable[[], None]) -> "Result | None":
+        """None if the cluster is of no use for this job, or ceased to be in mid-run."""
+        package = plan.simulator.identity().get("simulator_package") if plan.simulator else None
+        if plan.simulator and not package:
+            # A UM-Bridge server does its own computing, and its address and bound on calls hold only from here.
+            return None
         while not self._looked.wait(0.1):
             check()
         client, width = self._client, self._width
@@ -97,14 +116,17 @@ class Cluster:
         def check_both() -> None:
             check()
             if client.status != "running" or time.monotonic() > self._usable_at + _PATIENCE:
-                raise _ClusterLost
+                raise ConnectionError("the scheduler or all of its workers are gone")
 
         try:
-            return start(threads=width, executor=client.get_executor(pure=False), check=check_both)
+            return start(threads=width, executor=_Alike(client.get_executor(pure=False), package), check=check_both)
         except KilledWorker:
             raise failed("", "A block of this job killed several Dask workers. Check the workers' memory.") from None
+        except VirtumetError:
+            raise
         except Exception as error:
-            if not isinstance(error, _ClusterLost | CancelledError | OSError) and client.status == "running":
-                raise
-            log.warning("lost the Dask cluster in mid-run, so the job starts again here")
+            check()
+            # If the fault is not the cluster's, it will show again here.
+            cause = f"{type(error).__name__}: {error}"
+            log.warning("the Dask cluster could not run a job, so it starts again here", extra={"cause": cause})
             return None

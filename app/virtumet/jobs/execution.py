@@ -10,7 +10,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from virtumet.errors import VirtumetError, failed
+from virtumet.interrupt import interruptible
 from virtumet.jobs.cluster import Cluster
+from virtumet.jobs.plans import effort
 from virtumet.jobs.processes import Children
 from virtumet.schemas.record import Problem, Progress, Record, Reproduction, environment_changes
 from virtumet.service_settings import ServiceSettings
@@ -36,15 +38,21 @@ class Interrupted(Exception):
     """The work was told to stop: it was cancelled, or its lease was lost, or the service is shutting down."""
 
 
-def time_limit(seconds: float) -> Callable[[], None]:
-    """A check that fails the work once it has run this long."""
+def watchdog(stop: Callable[[], bool], seconds: float, setting: str, cure: str) -> Callable[[], None]:
+    """A check that ends the work once it is told to stop, or has run this long."""
     deadline = time.monotonic() + seconds
 
     def check() -> None:
+        if stop():
+            raise Interrupted
         if time.monotonic() > deadline:
-            raise failed("", f"Stopped at the limit of {seconds:g} s (VIRTUMET_MAX_RUN_TIME). Ask for less work.")
+            raise failed("", f"Stopped at the limit of {seconds:g} s ({setting}). {cure}")
 
     return check
+
+
+def run_watchdog(settings: ServiceSettings, stop: Callable[[], bool]) -> Callable[[], None]:
+    return watchdog(stop, settings.max_run_time, "VIRTUMET_MAX_RUN_TIME", "Ask for less work.")
 
 
 @dataclass
@@ -85,9 +93,11 @@ class Executor:
 
         result = error = None
         where: dict[str, str] = {}
+        check = run_watchdog(self.settings, run.stop.is_set)
         try:
-            plan = plan or prepare(self._stored(run, run.lease.id).request(), self.settings)
-            result = self._run(run, plan, where)
+            with interruptible(check):
+                plan = plan or prepare(self._stored(run, run.lease.id).request(), self.settings)
+            result = self._run(run, plan, check, where)
         except Interrupted:
             raise
         except VirtumetError as fault:
@@ -108,22 +118,15 @@ class Executor:
         assert stored is not None
         return stored
 
-    def _run(self, run: Run, plan: "Plan", where: dict[str, str]) -> "Result":
+    def _run(self, run: Run, plan: "Plan", check: Callable[[], None], where: dict[str, str]) -> "Result":
         from virtumet.engine.run import run as run_plan
-
-        in_time = time_limit(self.settings.max_run_time)
-
-        def check() -> None:
-            if run.stop.is_set():
-                raise Interrupted
-            in_time()
 
         keep = partial(self._keep, run) if plan.simulator is not None else None
         start = partial(run_plan, plan, progress=run.report, keep=keep)
-        if self.cluster and (result := self.cluster.run(start, check)):
+        if self.cluster and (result := self.cluster.run(plan, start, check)):
             where["executor"] = "dask"
             return result
-        is_tiny = plan.simulator is None and plan.work <= _TINY_WORK
+        is_tiny = plan.simulator is None and effort(plan) <= _TINY_WORK
         with self.children.attempt(plan) if is_tiny else nullcontext() as result:
             return result or start(threads=self.settings.threads, check=check)
 
@@ -133,6 +136,7 @@ class Executor:
         for position, first in enumerate(range(0, trials, step)):
             data = values[:, first : first + step].astype("<f8", copy=False).tobytes()
             if run.stop.is_set() or not run.insist(partial(samples.add, self.database, run.lease, position, data)):
+                run.stop.set()
                 raise Interrupted
 
 

@@ -7,6 +7,8 @@ from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from virtumet.errors import Fault, RequestError, pointer, refused
+from virtumet.interrupt import checkpoint
+from virtumet.jobs.plans import effort
 from virtumet.jobs.service import Service
 from virtumet.schemas.batch import BatchRequest
 from virtumet.schemas.documents import validate
@@ -52,7 +54,7 @@ def check_memory(service: Service, needed: int, where: str, cure: str) -> None:
 def _lane(plan: "Plan", *, in_batch: bool) -> str:
     if plan.simulator is not None:
         return "simulator"
-    return "long" if plan.work > _SHORT_WORK else "batch" if in_batch else "short"
+    return "long" if effort(plan) > _SHORT_WORK else "batch" if in_batch else "short"
 
 
 def _job(service: Service, resolved: EvaluationRequest, model: ModelReference | None, *, in_batch: bool) -> NewJob:
@@ -137,7 +139,7 @@ def _batch_jobs(service: Service, batch: BatchRequest) -> list[NewJob]:
     jobs, size, limit = [], 0, service.settings.max_body_size
     faults: dict[Fault, None] = {}
     for index in range(len(batch.points)):
-        service.check_running()
+        checkpoint()
         document = batch.request_at(index)
         try:
             request = validate(EvaluationRequest, document)

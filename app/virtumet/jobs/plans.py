@@ -1,4 +1,4 @@
-"""Keeps the plan that intake made for the worker, which would otherwise have to make it again."""
+"""How much effort a plan is, and keeping it for the worker, which would otherwise have to make it again."""
 
 import threading
 import time
@@ -11,6 +11,14 @@ _MAX_PLANS = 256
 _MAX_REQUEST_SIZE = 100_000
 # A job may be cancelled, or run by another process, so not every plan is collected.
 _LIFETIME = 60.0
+# The budget runs the model again for each independent input, at about this many points.
+_BUDGET_POINTS = 2048
+
+
+def effort(plan: "Plan") -> float:
+    """The work of the trials, and that of the budget, which outweighs it in a wide model with few trials."""
+    extra = _BUDGET_POINTS * len(plan.inputs.sources) if plan.request.budget else 0
+    return plan.work * (1 + extra / plan.trials)
 
 
 class PlanCache:

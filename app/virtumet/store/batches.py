@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Any, get_args
 
 from sqlalchemy import Row, select
@@ -18,6 +19,8 @@ _POINTS = (
     .add_columns(documents.c.result, documents.c.error)
     .join_from(evaluations, documents)
     .order_by(_job.batch_point)
+    # A result can take megabytes, so only a few are held at once.
+    .limit(25)
 )
 
 
@@ -51,21 +54,25 @@ def _status(counts: Mapping[str, int]) -> Status:
 def find(database: Database, batch_id: str) -> Batch | None:
     if not is_id(batch_id):
         return None
+    counts, ends, rows = dict.fromkeys(get_args(Status), 0), list[datetime | None](), []
     with database.read() as connection:
         batch = connection.execute(select(batches).where(batches.c.id == batch_id)).first()
-        points = connection.execute(_POINTS.where(_job.batch_id == batch_id)).all()
-    if batch is None:
-        return None
-    counts = {status: sum(point.status == status for point in points) for status in get_args(Status)}
-    ends = [point.finished_at for point in points]
+        if batch is None:
+            return None
+        of_batch = _POINTS.where(_job.batch_id == batch_id)
+        while points := connection.execute(of_batch.where(_job.batch_point >= len(ends))).all():
+            for point in points:
+                counts[point.status] += 1
+                ends.append(point.finished_at)
+                rows += _rows(point)
     return Batch(
         id=batch_id,
         status=_status(counts),
         created_at=batch.created_at,
-        finished_at=max(ends) if all(ends) else None,
+        finished_at=max(filter(None, ends)) if all(ends) else None,
         submitted_by=batch.submitted_by,
         counts=counts,
-        rows=[row for point in points for row in _rows(point)],
+        rows=rows,
     )
 
 

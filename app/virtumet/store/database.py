@@ -18,6 +18,8 @@ _CHANNEL = "virtumet"
 _SQLITE_PATIENCE = 30
 # Without these, a server that vanishes from the network would leave calls hanging for many minutes.
 _POSTGRES_TIMEOUTS = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 3, "tcp_user_timeout": 20_000}
+# A process that freezes or vanishes inside a transaction would keep its locks, and the others would wait for ever.
+_POSTGRES_BEGIN = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '15s'"
 
 
 class DatabaseUnavailable(Exception):
@@ -114,7 +116,9 @@ class Database:
         try:
             with self.engine.connect() as connection:
                 yield connection
-        except (exc.OperationalError, exc.InterfaceError) as error:
+        except exc.DBAPIError as error:
+            if not (isinstance(error, exc.OperationalError | exc.InterfaceError) or error.connection_invalidated):
+                raise
             raise DatabaseUnavailable(str(error.orig).strip()) from error
         except exc.TimeoutError as error:
             raise DatabaseUnavailable("every connection is busy") from error
@@ -122,7 +126,7 @@ class Database:
     @contextmanager
     def write(self) -> Iterator[Connection]:
         with self._turn, self.read() as connection, connection.begin():
-            connection.exec_driver_sql("BEGIN" if self.is_postgres else "BEGIN IMMEDIATE")
+            connection.exec_driver_sql(_POSTGRES_BEGIN if self.is_postgres else "BEGIN IMMEDIATE")
             yield connection
 
     def lock(self, connection: Connection, name: str) -> None:

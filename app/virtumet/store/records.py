@@ -56,6 +56,10 @@ class StoredRecord:
     def is_final(self) -> bool:
         return self.head.status in FINAL
 
+    @property
+    def size(self) -> int:
+        return sum(len(part or "") for part in self.documents.values())
+
     def text(self) -> str:
         parts = {"progress": self.progress.model_dump_json() if self.progress else None, **self.documents}
         rest = "".join(f',"{name}":{part or "null"}' for name, part in parts.items())
