@@ -43,7 +43,7 @@ def test_the_shaded_area_is_the_stated_interval(shape, ends):
     assert np.trapezoid(density, x) == pytest.approx(0.95, abs=0.002)
 
 
-@pytest.mark.parametrize(("dof", "expected"), [({}, stats.norm(10, 2)), ({"dof": 3}, stats.t(3, 10, 2))])
+@pytest.mark.parametrize(("dof", "expected"), [({}, stats.norm(10, 2)), ({"dof": 3.7}, stats.t(3, 10, 2))])
 def test_the_curve_is_the_density_behind_the_expanded_uncertainty(dof, expected):
     x, density = Drawing(record_of(measurement(["y = 2 * a"], {"a": normal(5, 1, **dof)}))).read(AMBER)
     assert density == pytest.approx(expected.pdf(x), abs=1e-4)

@@ -14,11 +14,10 @@ from tests.reports.records import ID, MARKUP, SHAPES, measurement, normal, recor
 from tests.simulators.installing import install
 from virtumet.reports.content import document_of
 from virtumet.reports.document import Facts, Plot, Table
-from virtumet.reports.findings import conformance_probability
+from virtumet.reports.findings import probability_text
 from virtumet.reports.markup import report_html
-from virtumet.reports.notation import degrees_of_freedom, exact, figure, significant
+from virtumet.reports.notation import degrees_of_freedom, exact, figure, share, significant, unit_of
 from virtumet.reports.pdf import report_pdf
-from virtumet.schemas.result import Conformity
 
 
 class Page(HTMLParser):
@@ -151,7 +150,7 @@ def test_markup_stays_text():
     page = Page(report_html(shaped("markup")))
     assert not page.tags & {"script", "b", "i", "font"}
     for text in (page.text, pdf_text(pdf_of("markup"))):
-        assert f"Reference {MARKUP}" in text and "per <i>u</i>&$x$" in text
+        assert f"Reference {MARKUP}" in text and "per (<i>u</i>&$x$)" in text
         assert "[U+202E][U+0007]" in text
 
 
@@ -188,6 +187,18 @@ def test_a_simulator_is_named_with_its_package(tmp_path, monkeypatch):
         (significant(-57735.0, 3), "-5.77e4"),
         (degrees_of_freedom(4.999), "4.99"),
         (degrees_of_freedom(4 - 1e-15), "4"),
+        (share(0.998, 0), "> 99 %"),
+        (share(0.0004, 1), "< 0.1 %"),
+        (share(1.001, 1), "100.0 %"),
+        (unit_of("kg/m3"), "kg/m³"),
+        (unit_of("J*mol^-1 * degC**-1"), "J·mol⁻¹·°C⁻¹"),
+        (unit_of("m2**2"), "m2**2"),
+        (unit_of("cmH2O/Hz**0.5"), "cmH2O/Hz**0.5"),
+        (probability_text(0.999999, 1e-6, None, 10**6), "99.9999 %"),
+        (probability_text(0.99999996, 1e-4, None, 10**6), "99.999996 %"),
+        (probability_text(0.94996, 0.002, 0.95, 10**4), "94.996 %"),
+        (probability_text(0.94996, 0.002, None, 10**4), "95.0 %"),
+        (probability_text(1, 0, None, 1000), "too near 100 % for 1000 trials to resolve"),
     ],
 )
 def test_numbers(written, text):
@@ -200,6 +211,12 @@ def test_a_longer_figure_never_seems_to_round_to_another_statement():
     assert figure(3.851e-15, output, in_statement=True) == "0.00385e-12"
 
 
-def test_a_probability_is_not_rounded_to_certainty():
-    conformity = Conformity(probability=0.999999, numerical_error=1e-6, decision="accept", rule="")
-    assert conformance_probability(conformity) == "99.9999 %"
+def test_an_input_with_almost_no_slope_is_named():
+    record = record_of(measurement(["y = a^2"], {"a": normal(0.01, 1)}))
+    assert "a has a sensitivity coefficient of almost zero, yet causes about 100 %" in said(record)
+
+
+def test_units_are_printed_as_on_a_certificate():
+    record = record_of(measurement(["t = a"], {"a": normal(20, 0.1, unit="degC")}, limits={"t": {"upper": 20.1}}))
+    text = said(record)
+    assert "t = 20.00 °C, u = 0.10 °C" in text and "at most 20.1 °C" in text and "degC" not in text

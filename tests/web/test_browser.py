@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import uuid
+from random import Random
 
 import pytest
 from pypdf import PdfReader
@@ -26,6 +27,8 @@ from tests.web.steps import (
     upload,
 )
 from virtumet.formula.parser import free_names, parse
+from virtumet.reports import notation
+from virtumet.reports.findings import probability_text
 from virtumet.schemas.distributions import BY_NAME
 
 
@@ -37,8 +40,9 @@ def start_from(page, label):
     page.get_by_label("Start from").select_option(label=label)
 
 
-def in_module(page, module, function, argument):
-    return page.evaluate(f"async (all) => all.map((await import('./web/{module}')).{function})", argument)
+def in_module(page, module, function, calls):
+    script = f"(calls) => import('./web/{module}').then((m) => calls.map((call) => m.{function}(...call)))"
+    return page.evaluate(script, calls)
 
 
 def test_the_mass_example_through_to_the_pdf(page, server):
@@ -49,10 +53,11 @@ def test_the_mass_example_through_to_the_pdf(page, server):
     assert output["standard_uncertainty"] == pytest.approx(0.074, abs=0.001)
     expect(page.locator(".statement")).to_have_text(output["statement"])
     expect(page.get_by_role("img", name="Probability density of y")).to_be_visible()
-    expect(page.get_by_text(re.compile("rho_. and rho_. have zero sensitivity"))).to_be_visible()
-    expect(page.get_by_text(re.compile(r"together they cause about (49|5\d)\s% of the variance"))).to_be_visible()
+    finding = page.get_by_text(re.compile("rho_., rho_. and rho_R have zero sensitivity")).inner_text()
+    share = re.search(r"about (49|5\d)\s% of the variance", finding)[1]
     expect(page.get_by_text("Not validated.")).to_be_visible()
-    assert "0.074" in pdf_text(download(page, "Download PDF"))
+    text = pdf_text(download(page, "Download PDF"))
+    assert output["statement"] in text and f"about {share} % of the variance" in text
 
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -70,6 +75,8 @@ def test_a_typed_model_with_an_uploaded_file_through_to_the_pdf(page, server):
     field(page, "Column").select_option(index=1)
     expect(group(page, "m_read")).to_contain_text("separated by semicolon, decimal comma")
     expect(group(page, "m_read")).to_contain_text("Row 1 (“Wägung”) is left out")
+    field(page, "Encoding").select_option("cp1251")
+    expect(group(page, "m_read")).to_contain_text("Row 1 (“Wдgung”) is left out")
     enter(page, "δm", {"Distribution": "Rectangular", "Lower limit": "−0,05", "Upper limit": "5e−2", "Unit": "mg"})
     field(page, "Reference").fill(MARKUP)
     record = evaluate(page, server)
@@ -82,6 +89,65 @@ def test_a_typed_model_with_an_uploaded_file_through_to_the_pdf(page, server):
     text = pdf_text(download(page, "Download PDF"))
     assert "100.40" in text
     assert MARKUP in text
+
+
+def test_by_keyboard_alone(page, server):
+    def tab_to(control):
+        for _ in range(30):
+            page.keyboard.press("Tab")
+            if control.evaluate("(element) => element === document.activeElement"):
+                return
+        pytest.fail(f"Tab does not reach {control}")
+
+    tab_to(field(page, "Equations"))
+    page.keyboard.type("y = 2 * a")
+    tab_to(field(page, "Distribution"))
+    page.keyboard.press("ArrowDown")
+    tab_to(field(page, "Lower limit"))
+    page.keyboard.type("1")
+    page.keyboard.press("Tab")
+    page.keyboard.type("2\n")
+    record = server.wait_for(shown_id(page))
+    assert record["request"]["inputs"] == {"a": {"distribution": "rectangular", "lower": 1, "upper": 2}}
+    expect(page.locator(".statement")).to_contain_text("y = 3.00, u = 0.58")
+    tab_to(page.get_by_role("button", name="Edit as new"))
+    page.keyboard.press("Enter")
+    expect(field(page, "Upper limit")).to_have_value("2")
+
+
+def test_several_outputs_with_correlated_inputs(page, server):
+    request = request_for(
+        ["s = a + b", "t = s + c"],
+        {"a": normal(1, 8, unit="kg/m3"), "b": normal(1, 7, unit="kg/m3"), "c": normal(0, 0.05, unit="kg/m3")},
+        model={"outputs": ["s", "t"], "units": {"s": "kg/m3", "t": "kg/m3"}},
+        correlations=[{"between": ["a", "b"], "coefficient": 0.5}],
+        limits={"t": {"upper": 1000}},
+    )
+    show(page, server, request)
+    expect(page.locator(".statement").last).to_contain_text("u = 13 kg/m³")
+    shares = page.get_by_role("table", name="Uncertainty budget for t").locator("td:last-child")
+    expect(shares).to_have_text([re.compile("%jointly with b"), "in the share of a", re.compile(r"^<\s(0\.)?1\s%")])
+    expect(page.get_by_role("table", name="Correlation coefficients")).to_contain_text("0.99999")
+    expect(page.get_by_text("Upper limit 1000 kg/m³, off the scale")).to_be_visible()
+    assert b"<si:label>t</si:label>" in download(page, "D-SI of t (XML)")
+
+
+def test_the_page_writes_figures_as_the_reports_do(page):
+    random = Random(1)
+    tails = [10 ** random.uniform(-12, 0) for _ in range(200)]
+    fractions = [0, 1, *tails, *(1 - tail for tail in tails), *(random.gauss(0.95, 1e-4) for _ in range(100))]
+    units = ["kg/m3", "m^-1", "J*s", "m2**2", "m²^2", "1", "W/(m2 * K)", "delta_degC", "1/degF", "cmH2O", "Hz^0.5"]
+    cases = {
+        "probabilityText": (probability_text, [[p, random.choice([0, *tails]), 0.95, 10**6] for p in fractions]),
+        "share": (notation.share, [[p, decimals] for p in fractions for decimals in (0, 1)]),
+        "degreesOfFreedom": (notation.degrees_of_freedom, [[None], [4.999], [4 - 1e-15], [3537.7]]),
+        "unitText": (notation.unit_of, [[unit] for unit in units]),
+    }
+    for name, (function, calls) in cases.items():
+        shown = in_module(page, "format.js", name, calls)
+        assert [text.split() for text in shown] == [function(*call).split() for call in calls]
+    figures = [[1.234499, 0.074, 2], [1.23451, 0.074, 2], [-3.8499e-15, 3.8e-15, 2]]
+    assert in_module(page, "format.js", "besideStatement", figures) == ["1.234499", "1.2345", "−3.8499e−15"]
 
 
 def test_numbers_are_read_rightly_or_refused(page):
@@ -101,7 +167,7 @@ def test_numbers_are_read_rightly_or_refused(page):
         "10⁻³",
         "-",
     ]
-    answers = in_module(page, "form/numbers.js", "readNumber", [*read, *refused])
+    answers = in_module(page, "form/numbers.js", "readNumber", [[text] for text in (*read, *refused)])
     assert [answer.get("value") for answer in answers] == [*read.values(), *[None] * len(refused)]
 
 
@@ -111,7 +177,7 @@ def test_names_are_those_that_the_service_finds(page):
         ["ρ_a = a·b × c² − sqrt (d₀) / Δt⁻¹", "", " z=where(ρ_a == λ, max(_q, sin), 温度) + (k >= 1)"],
         ["valueOf = constructor + __proto__ * 𝛼"],
     ]
-    found = in_module(page, "form/names.js", "namesIn", ["\n".join(lines) for lines in models])
+    found = in_module(page, "form/names.js", "namesIn", [["\n".join(lines)] for lines in models])
     assert [each["free"] for each in found] == [list(free_names(parse(lines, max_depth=50))) for lines in models]
 
 

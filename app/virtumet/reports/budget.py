@@ -5,7 +5,16 @@ from collections.abc import Iterator
 from virtumet.errors import refused
 from virtumet.reports.document import Block, Row, Table, Text
 from virtumet.reports.evaluation import Evaluation
-from virtumet.reports.notation import NONE, at_most, beside, degrees_of_freedom, flowing, listed, significant, unit_of
+from virtumet.reports.notation import (
+    at_most,
+    beside,
+    degrees_of_freedom,
+    flowing,
+    listed,
+    share,
+    significant,
+    unit_of,
+)
 from virtumet.reports.spreadsheet import csv_table
 from virtumet.schemas.record import Record
 from virtumet.schemas.result import BudgetRow, Output
@@ -50,11 +59,8 @@ def budget_csv(record: Record, only: str | None = None) -> bytes:
 
 
 def distribution_name(name: str) -> str:
-    return {"t": "Student's t", "weibull": "Weibull", "poisson": "Poisson"}.get(name, name.replace("_", " "))
-
-
-def _share(share: float | None, decimals: int) -> str:
-    return NONE if share is None else f"{100 * share:.{decimals}f} %"
+    names = {"t": "Student's t", "weibull": "Weibull", "poisson": "Poisson", "observations": "readings"}
+    return names.get(name, name.replace("_", " "))
 
 
 def _is_unseen(group: Group, output: Output) -> bool:
@@ -63,23 +69,30 @@ def _is_unseen(group: Group, output: Output) -> bool:
     return all(row.contribution is not None and row.contribution < _RESIDUE * effect for row in group.values())
 
 
-def _unseen(groups: list[Group], output: Output) -> Iterator[Text]:
+def _is_overlooked(group: Group, output: Output) -> bool:
+    """Whether the law of propagation sees nothing, or next to nothing, of the variance that it causes."""
+    lead = _lead(group)
+    total, u = lead.total_order or 0, output.standard_uncertainty
+    is_slight = u and lead.contribution is not None and total >= 0.05 and lead.contribution / u < (total / 20) ** 0.5
+    return _is_unseen(group, output) or bool(len(group) == 1 and is_slight)
+
+
+def _overlooked(groups: list[Group], output: Output) -> Iterator[Text]:
     """Names the inputs that the law of propagation misses, with bounds on their share that hold for any model."""
-    unseen = [group for group in groups if _is_unseen(group, output)]
-    others = [_lead(group) for group in groups if not _is_unseen(group, output)]
-    if not unseen:
+    missed = [group for group in groups if _is_overlooked(group, output)]
+    others = [_lead(group) for group in groups if not _is_overlooked(group, output)]
+    totals = [_lead(group).total_order or 0 for group in missed]
+    if max(totals, default=0) < 0.01:
         return
-    totals = [_lead(group).total_order or 0 for group in unseen]
-    low = max(*totals, 1 - sum(row.total_order or 0 for row in others))
+    low = min(max(*totals, 1 - sum(row.total_order or 0 for row in others)), 1)
     high = min(sum(totals), 1 - sum(row.first_order or 0 for row in others))
-    if max(totals) < 0.01:
-        return
-    share = f"about {50 * (low + high):.0f} %" if high - low < 0.05 else f"{100 * low:.0f} % to {100 * high:.0f} %"
-    names = [name for group in unseen for name in group]
+    part = f"about {50 * (low + high):.0f} %" if high - low < 0.05 else f"{100 * low:.0f} % to {100 * high:.0f} %"
+    names = [name for group in missed for name in group]
+    zero = "zero" if all(_is_unseen(group, output) for group in missed) else "almost zero"
     if len(names) == 1:
-        text = f"{names[0]} has a sensitivity coefficient of zero, yet causes {share} of the variance."
+        text = f"{names[0]} has a sensitivity coefficient of {zero}, yet causes {part} of the variance."
     else:
-        text = f"{listed(names)} have sensitivity coefficients of zero, yet together cause {share} of the variance."
+        text = f"{listed(names)} have sensitivity coefficients of {zero}, yet together cause {part} of the variance."
     yield Text(f"{text} The law of propagation misses this part; the Monte Carlo result includes it.", "finding")
 
 
@@ -131,14 +144,14 @@ def budget_blocks(output: Output, most_rows: int) -> Iterator[Block]:
         lead, correlated = _lead(group), correlated + (len(group) > 1)
         unseen = _is_unseen(group, output)
         for name, row in group.items():
-            shares = [_share(lead.first_order, decimals), _share(lead.total_order, decimals)]
+            shares = [share(lead.first_order, decimals), share(lead.total_order, decimals)]
             label = f"{name} ({correlated})" if len(group) > 1 else name
             rows.append(_row(label, row, shares if row is lead else ["", ""], unseen=unseen))
             bars.append((lead.first_order or 0, lead.total_order or 0) if row is lead else None)
     alone = None if error is None else sum(_lead(group).first_order or 0 for group in groups)
     combined = significant(output.gum.standard_uncertainty if output.gum else None, 3)
     head = ["Input", "Estimate", "u", "Unit", "Distribution", "ν", "c", "Contribution\n|c|·u", "Share,\nalone"]
-    foot = ["Combined", *[""] * 6, combined, _share(alone, decimals), ""]
+    foot = ["Combined", *[""] * 6, combined, share(alone, decimals), ""]
     shown_bars = [] if error is None else bars[:most_rows]
     yield Table([*head, "Share,\ntotal"], "tnnttnnnnn", rows[:most_rows], [foot], shown_bars).without_empty_columns()
     notes = list(_notes(groups, output, error))
@@ -147,4 +160,4 @@ def budget_blocks(output: Output, most_rows: int) -> Iterator[Block]:
     if len(rows) > most_rows:
         notes.append(f"These are the {most_rows} largest of {len(rows)} rows; budget.csv has them all.")
     yield Text(" ".join(notes), "note")
-    yield from _unseen(groups, output)
+    yield from _overlooked(groups, output)

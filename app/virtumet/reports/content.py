@@ -8,7 +8,7 @@ from virtumet.engine.rounding import percent, with_unit
 from virtumet.reports import findings, givens
 from virtumet.reports.document import Block, Document, Facts, Heading, Text
 from virtumet.reports.evaluation import Evaluation
-from virtumet.reports.notation import at_most, count, flowing
+from virtumet.reports.notation import at_most, count, flowing, statement_of, unit_of
 from virtumet.schemas.record import Record, Reproduction
 
 _METHODS = {
@@ -49,17 +49,17 @@ def _model_name(evaluation: Evaluation) -> str:
 def _opening(evaluation: Evaluation) -> Iterator[Block]:
     record, result = evaluation.record, evaluation.result
     coverage = f" {percent(result.coverage_probability)} coverage interval"
-    for output in result.outputs.values():
-        yield Text(output.statement.replace(coverage, "\n" + coverage[1:], 1), "statement")
+    for name, output in result.outputs.items():
+        statement = statement_of(name, output, result.coverage_probability)
+        yield Text(statement.replace(coverage, "\n" + coverage[1:], 1), "statement")
     for warning in result.warnings:
         yield Text(f"Warning ({warning.code}): {warning.message}", "warning")
     facts = [("Reference", flowing(record.reference)), ("Model", _model_name(evaluation))]
     for name, output in result.outputs.items():
         if conformity := output.conformity:
-            probability = (
-                f"the probability of {name} within its limits is {findings.conformance_probability(conformity)}"
-            )
-            facts.append(("Conformity", f"{conformity.decision.capitalize()}: {probability}"))
+            probability = findings.probability_of_conformity(evaluation, name)
+            decision = conformity.decision.capitalize()
+            facts.append(("Conformity", f"{decision}. The probability that {name} conforms is {probability}."))
     facts.append(("JCGM 101 compliance", _COMPLIANCE[result.compliance.status]))
     by = f", submitted by {record.submitted_by}" if record.submitted_by else ""
     facts += [("Evaluated", f"{_time(record):%Y-%m-%d %H:%M:%S} UTC{by}"), ("Record", record.id)]
@@ -82,7 +82,7 @@ def _method(evaluation: Evaluation) -> Iterator[Block]:
     ]
     if result.y0 is not None:
         [output] = result.outputs.values()
-        facts.append(("Virtual measurand", f"y₀ = {with_unit(at_most(result.y0, 9), output.unit)}"))
+        facts.append(("Virtual measurand", f"y₀ = {with_unit(at_most(result.y0, 9), unit_of(output.unit))}"))
     yield Heading("Method")
     yield Facts(facts)
     if any("Hughes" in value for _, value in facts):

@@ -1,18 +1,31 @@
 """The report's sections on what was found."""
 
 from collections.abc import Iterator
+from decimal import Decimal
 
 from virtumet.engine.rounding import percent, with_unit
 from virtumet.reports.budget import budget_blocks
 from virtumet.reports.document import Block, Facts, Heading, Row, Table, Text
 from virtumet.reports.evaluation import Evaluation
-from virtumet.reports.notation import NONE, degrees_of_freedom, exact, figure, interval, significant, unit_of
+from virtumet.reports.notation import (
+    NONE,
+    count,
+    degrees_of_freedom,
+    exact,
+    figure,
+    interval,
+    p_value,
+    significant,
+    unit_of,
+)
 from virtumet.reports.plot import plot_of, remarks
-from virtumet.schemas.result import Conformity, Consistency, Joint, Output
+from virtumet.schemas.result import Consistency, Joint, Output
 
 # All budgets together, so that many inputs times many outputs still give a report that can be read.
 _MOST_BUDGET_ROWS = 2000
 _MATRIX_COLUMNS = 6
+# No run has the trials to resolve a smaller probability, although the method `conditional` can compute one.
+_RESOLVED = 1e-10
 
 
 def _figures(output: Output, coverage: str) -> Iterator[Block]:
@@ -66,7 +79,7 @@ def _law_of_propagation(output: Output, digits: int) -> Iterator[Block]:
     }[gum.validation.validated]
     yield Text(verdict, "finding")
     expanded, low, high, tolerance = (
-        with_unit(text, output.unit)
+        with_unit(text, unit_of(output.unit))
         for text in (
             significant(gum.expanded_uncertainty, digits + 1),
             significant(gum.validation.d_low, 2),
@@ -88,22 +101,45 @@ def _law_of_propagation(output: Output, digits: int) -> Iterator[Block]:
     )
 
 
-def conformance_probability(conformity: Conformity) -> str:
-    """To the first digit of its numerical error, and never rounded to certainty."""
-    p, error = 100 * conformity.probability, 100 * conformity.numerical_error
-    if p in (0, 100):
-        return f"{p:.0f} % as far as this run resolves it"
-    decimals = next((d for d in range(1, 7) if 10**-d <= 1.01 * error and 0 < round(p, d) < 100), 6)
-    text = f"{p:.{decimals}f}"
-    return f"{text} %" if 0 < float(text) < 100 else "above 99.999999 %" if p > 50 else "below 0.000001 %"
+def probability_text(probability: float, error: float, least: float | None, trials: int) -> str:
+    """To the first digit of its numerical error, but never rounded to certainty or across the accepted least."""
+    if not _RESOLVED <= probability <= 1 - _RESOLVED:
+        return f"too near {100 * round(probability)} % for {count(trials)} trials to resolve"
+
+    def is_true_to_it(decimals: int) -> bool:
+        shown = round(probability, decimals + 2)
+        return 0 < shown < 1 and (least is None or (shown >= least) == (probability >= least))
+
+    fewest = next((d for d in range(1, 6) if 10**-d <= 101 * error), 6)
+    decimals = next(filter(is_true_to_it, range(fewest, 13)), 13)
+    return f"{Decimal(repr(round(probability, decimals + 2))).scaleb(2):.{decimals}f} %"
 
 
-def _conformity(conformity: Conformity) -> Iterator[Block]:
-    error = conformity.numerical_error
-    probability = conformance_probability(conformity)
-    probability += f", with a numerical error of {significant(100 * error, 2)} percentage points" if error else ""
+def probability_of_conformity(evaluation: Evaluation, name: str) -> str:
+    output, limits = evaluation.result.outputs[name], (evaluation.request.limits or {})[name]
+    conformity = output.conformity
+    assert conformity is not None
+    if output.histogram is None:
+        return f"{percent(conformity.probability)}, as every trial gave the same value"
+    trials = evaluation.result.trials
+    return probability_text(conformity.probability, conformity.numerical_error, limits.min_probability, trials)
+
+
+def _conformity(evaluation: Evaluation, name: str) -> Iterator[Block]:
+    output = evaluation.result.outputs[name]
+    if (conformity := output.conformity) is None:
+        return
+    probability = probability_of_conformity(evaluation, name)
+    if conformity.numerical_error and probability.endswith("%"):
+        probability += (
+            f", with a numerical error of {significant(100 * conformity.numerical_error, 2)} percentage points"
+        )
+    rule = conformity.rule
+    if unit := unit_of(output.unit):
+        rule = rule.replace(f" {output.unit}", f" {unit}")
+    yield Heading("Conformity (JCGM 106)", 2)
     yield Text(f"Decision: {conformity.decision}.", "finding")
-    yield Facts([("Decision rule", conformity.rule), ("Probability within limits", probability)])
+    yield Facts([("Decision rule", rule), ("Probability within limits", probability)])
 
 
 def output_blocks(evaluation: Evaluation, name: str) -> Iterator[Block]:
@@ -116,9 +152,7 @@ def output_blocks(evaluation: Evaluation, name: str) -> Iterator[Block]:
     yield from budget_blocks(output, max(_MOST_BUDGET_ROWS // len(result.outputs), 10))
     yield Heading("Law of propagation (JCGM 100), checked as in JCGM 101 clause 8", 2)
     yield from _law_of_propagation(output, digits)
-    if output.conformity:
-        yield Heading("Conformity (JCGM 106)", 2)
-        yield from _conformity(output.conformity)
+    yield from _conformity(evaluation, name)
 
 
 def _matrix(title: str, names: list[str], cells: list[list[str]]) -> Iterator[Table]:
@@ -158,14 +192,14 @@ def consistency_blocks(consistency: Consistency) -> Iterator[Block]:
     if consistency.consistent is None:
         yield Text("No test was possible with these readings.")
         return
-    level = f"combined p-value {significant(consistency.p_value, 2)}, significance {percent(consistency.significance)}"
+    level = f"combined p-value {p_value(consistency.p_value)}, significance {percent(consistency.significance)}"
     if consistency.consistent:
         yield Text(f"The readings do not contradict the virtual experiment ({level}).", "finding")
     else:
         yield Text(f"The readings contradict the virtual experiment ({level}).", "warning")
-    tests = {"Scatter": consistency.scatter, "Shape": consistency.shape, "Mean": consistency.mean}
+    tests = {"Scatter": consistency.scatter, "Shape": consistency.shape, "Check standard": consistency.mean}
     rows = [
-        [name, test.method, significant(test.statistic, 3), significant(test.p_value, 2)]
+        [name, test.method, significant(test.statistic, 3), p_value(test.p_value)]
         for name, test in tests.items()
         if test
     ]

@@ -53,7 +53,7 @@ def model_blocks(evaluation: Evaluation) -> Iterator[Block]:
     if model.measurand_range:
         facts.append(("Measurand range", f"[{', '.join(map(exact, model.measurand_range))}]"))
     if model.units:
-        facts.append(("Units", ", ".join(f"{name} in {unit or 1}" for name, unit in model.units.items())))
+        facts.append(("Units", ", ".join(f"{name} in {unit_of(unit) or 1}" for name, unit in model.units.items())))
     if not model.check_units:
         facts.append(("Unit check", "Switched off: the units are labels, neither checked nor converted."))
     yield Facts(facts)
@@ -145,7 +145,7 @@ def observation_blocks(evaluation: Evaluation) -> Iterator[Block]:
     facts.append(("Unit", _reading_unit(evaluation, spec)))
     if (standard := evaluation.request.check_standard) is not None:
         [output] = evaluation.result.outputs.values()
-        facts.append(("Check standard", with_unit(exact(standard), output.unit)))
+        facts.append(("Check standard", with_unit(exact(standard), unit_of(output.unit))))
     yield Facts([(label, value) for label, value in facts if value])
     yield from _readings("Readings", spec)
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from decimal import ROUND_HALF_UP, Context, Decimal
 
-from virtumet.engine.rounding import last_place
+from virtumet.engine.rounding import last_place, statement
 from virtumet.schemas.result import Output
 
 NONE = "–"
@@ -14,6 +14,9 @@ EXACT = Context(prec=700, rounding=ROUND_HALF_UP)
 # What XML forbids, what shows as nothing, and what would reorder the text around it.
 _UNSEEN = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _PIECES = re.compile(r"\[U\+\w+\]|(?:[0-9][eE][-+]|[^-+*/,_\[])+[-+*/,_]?|.")
+SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_POWER = re.compile(r"(?<![\d⁰¹²³⁴-⁹ ])(?:(?:\^|\*\*)(-?[0-9]+)|(?<=[ms])([23]))(?![\w.^]|\*\*)")
+_DEGREES = re.compile(r"\b(delta_)?deg([CF])\b")
 
 
 def pieces(text: str) -> list[str]:
@@ -98,7 +101,33 @@ def count(number: int) -> str:
 
 
 def unit_of(unit: str | None) -> str:
-    return "" if unit is None or unit.strip() in ("", "1") else unit.strip()
+    """As it is printed: kg/m³ for kg/m3, °C for degC."""
+    text = _POWER.sub(lambda found: (found[1] or found[2]).translate(SUPERSCRIPT), (unit or "").strip())
+    text = _DEGREES.sub(lambda found: f"{'Δ' if found[1] else ''}°{found[2]}", text)
+    return "" if text == "1" else re.sub(r" ?(?<!\*)\*(?!\*) ?", "·", text)
+
+
+def per(unit: str) -> str:
+    return f"per ({unit})" if re.search("[/· ]", unit) else f"per {unit}"
+
+
+def statement_of(name: str, output: Output, p: float) -> str:
+    return statement(name, output.rounded, unit_of(output.unit), p)
+
+
+def share(fraction: float | None, decimals: int) -> str:
+    """Of a variance. Only none of it reads 0 %, and only all of it 100 %."""
+    if fraction is None:
+        return NONE
+    value, step = 100 * min(max(fraction, 0), 1), 10.0**-decimals
+    if 0 < value < step or 100 - step < value < 100:
+        return f"< {step:.{decimals}f} %" if value < 50 else f"> {100 - step:.{decimals}f} %"
+    return f"{value:.{decimals}f} %"
+
+
+def p_value(p: float | None) -> str:
+    """Zero is only what float64 makes of a very small one."""
+    return "≈ 0" if p == 0 else significant(p, 2)
 
 
 def listed(names: Sequence[str]) -> str:

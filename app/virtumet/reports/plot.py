@@ -10,7 +10,7 @@ from itertools import pairwise
 from virtumet.engine.rounding import percent, with_unit
 from virtumet.reports.document import AMBER, DARK, INK, LIGHT, MIDDLE, MUTED, RED, Label, Plot, Shape
 from virtumet.reports.evaluation import Evaluation
-from virtumet.reports.notation import EXACT, exact, significant, unit_of
+from virtumet.reports.notation import EXACT, SUPERSCRIPT, exact, per, significant, statement_of, unit_of
 from virtumet.schemas.result import Histogram, LawOfPropagation, Output
 from virtumet.spelling import shown
 
@@ -21,7 +21,6 @@ _LETTER = 0.58 * _FONT_SIZE
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44.0, WIDTH - 22, 20.0, 150.0
 _CURVE_POINTS = 300
 _LONGEST_TICK = 9
-_SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _CURVE, _LIMIT = (AMBER, 1.2, (4.0, 2.0)), (RED, 1.2, (6.0, 2.0, 1.2, 2.0))
 
 
@@ -64,7 +63,7 @@ def _scaled(ticks: list[Decimal]) -> tuple[list[str], str]:
     """The ticks' labels, and the power of ten that was taken out of them."""
     size = max(map(abs, ticks)).adjusted()
     power = 0 if -3 <= size <= 4 or (size > 0 and ticks[1] - ticks[0] < 1000) else 3 * (size // 3)
-    return [f"{tick.scaleb(-power):f}" for tick in ticks], f"10{str(power).translate(_SUPERSCRIPT)}" if power else ""
+    return [f"{tick.scaleb(-power):f}" for tick in ticks], f"10{str(power).translate(SUPERSCRIPT)}" if power else ""
 
 
 def _titled(quantity: str, power: str, unit: str) -> str:
@@ -92,8 +91,8 @@ def _axes(sheet: _Sheet, name: str, unit: str) -> None:
         sheet.shapes.append(Shape([(_LEFT - 3, y), (_LEFT, y)], MUTED, 0.6))
         sheet.labels.append(Label(_LEFT - 5, y + 2.6, text if tick else "0", "end"))
     sheet.shapes.append(Shape([(_LEFT, _TOP), (_LEFT, _BOTTOM), (_RIGHT, _BOTTOM)], MUTED, 0.6))
-    per = f"per {unit}" if unit else ""
-    title = _titled("Probability density", height_power, per) if height_power else f"Probability density {per}"
+    inverse = per(unit) if unit else ""
+    title = _titled("Probability density", height_power, inverse) if height_power else f"Probability density {inverse}"
     sheet.labels.append(Label(_LEFT, _TOP - 8, title.strip()))
     sheet.labels.append(Label((_LEFT + _RIGHT) / 2, _BOTTOM + 25, _titled(name, power, unit), "middle"))
 
@@ -117,6 +116,8 @@ def _gum_density(gum: LawOfPropagation, value: float) -> float:
     t, dof = min(abs(value - gum.estimate) / gum.standard_uncertainty, 1e100), gum.effective_dof
     if dof is None or dof > 1e6:
         return math.exp(-t * t / 2) / math.sqrt(2 * math.pi) / gum.standard_uncertainty
+    # Truncated, as for the coverage factor.
+    dof = math.floor(dof * (1 + 1e-12)) or dof
     logarithm = math.lgamma((dof + 1) / 2) - math.lgamma(dof / 2) - (dof + 1) / 2 * math.log1p(t * t / dof)
     return math.exp(logarithm) / math.sqrt(dof * math.pi) / gum.standard_uncertainty
 
@@ -178,7 +179,7 @@ def _limits(sheet: _Sheet, limits: dict[str, float], unit: str) -> None:
 def plot_of(evaluation: Evaluation, name: str) -> Plot:
     output, label = evaluation.result.outputs[name], shown(name, 40)
     histogram, rounded, unit = output.histogram, output.rounded, shown(unit_of(output.unit), 24)
-    description = f"Probability density of {name}. {output.statement}"
+    description = f"Probability density of {name}. {statement_of(name, output, evaluation.result.coverage_probability)}"
     if histogram is None:
         text = f"{label} = {with_unit(rounded.value, unit)} in every trial: there is no density to draw."
         return Plot(WIDTH, 30, _FONT_SIZE, description, [], [Label(WIDTH / 2, 18, text, "middle")])

@@ -3,8 +3,8 @@
 import { get, recordLink, recordPath } from "./api.js";
 import { fill, h, hint, notice } from "./dom.js";
 import { selectField } from "./form/fields.js";
-import { count, listed, METHODS, moment, titleOf } from "./format.js";
-import { axisLabel, densityPlot, swatch } from "./plot.js";
+import { count, listed, METHODS, moment, titleOf, typeset, unitText } from "./format.js";
+import { densityPlot, swatch } from "./plot.js";
 import { statedInterval, warningNotices } from "./result/lead.js";
 
 const LETTERS = "ABC";
@@ -12,7 +12,7 @@ const LETTERS = "ABC";
 const outputOf = ({ record, name }) => record.result.outputs[name];
 
 function overlay(entries) {
-  const units = entries.map((entry) => (outputOf(entry).unit ?? "").replace(/^1$/, ""));
+  const units = entries.map((entry) => unitText(outputOf(entry).unit));
   if (new Set(units).size > 1) {
     const each = listed(units.map((unit, index) => `${LETTERS[index]} ${unit ? `is in ${unit}` : "has no unit"}`));
     return notice(
@@ -34,7 +34,8 @@ function overlay(entries) {
       series: entries
         .map(outputOf)
         .map((output) => ({ histogram: output.histogram, interval: statedInterval(output) })),
-      axis: axisLabel(names, units[0]),
+      name: names,
+      unit: units[0],
       description: `Probability densities of ${names}, overlaid`,
       legend: entries.map(({ record }, index) => [`series-${index}`, `${LETTERS[index]}: ${titleOf(record)}`]),
     }),
@@ -75,7 +76,7 @@ export async function comparePage({ view, setTitle, signal, query }) {
         "div",
         {},
         outputs.length > 1 && selectField("Output", entry, "name", outputs, { at: `/${index}`, then: changeOutput }),
-        h("p", {}, outputOf(entry).statement),
+        h("p", {}, typeset(outputOf(entry).statement, outputOf(entry).unit)),
         h(
           "small",
           {},

@@ -41,11 +41,8 @@ export const symbol = (name) => h("span", { class: "symbol" }, name);
 /** Pairs of term and value. A pair without a value is left out. */
 export function facts(pairs) {
   const given = pairs.filter((pair) => pair && pair[1] != null && pair[1] !== "");
-  return h(
-    "dl",
-    {},
-    given.map(([term, value]) => [h("dt", {}, term), h("dd", {}, value)]),
-  );
+  const entries = given.map(([term, value]) => [h("dt", {}, term), h("dd", {}, value)]);
+  return given.length > 0 && h("dl", {}, entries);
 }
 
 /** Each row's first cell is its header. On a narrow screen a row becomes a block, labelled by `data-label`. */

@@ -3,7 +3,7 @@
 import { get, recordLink, recordPath } from "./api.js";
 import { badge, button, fill, h, hint, notice } from "./dom.js";
 import { row, selectField, textField } from "./form/fields.js";
-import { moment, titleOf } from "./format.js";
+import { moment, titleOf, typeset } from "./format.js";
 import { warningsOf } from "./result/lead.js";
 
 const STATUSES = ["succeeded", "failed", "cancelled", "running", "queued"];
@@ -11,11 +11,14 @@ const MOST_COMPARED = 3;
 const PAGE_SIZE = 20;
 
 // By id. A finished record never changes, so each is fetched once.
-const warnings = new Map();
+const results = new Map();
 
 /** A list has no warnings, and a statement must not be shown without them. */
-async function warningsFor({ id, status }) {
-  if (status === "succeeded" && !warnings.has(id)) warnings.set(id, warningsOf((await get(recordPath(id))).result));
+async function fetchResult({ id, status }) {
+  if (status !== "succeeded" || results.has(id)) return;
+  const { result } = await get(recordPath(id));
+  const statements = Object.values(result.outputs).map(({ statement, unit }) => typeset(statement, unit));
+  results.set(id, { statements, warnings: warningsOf(result) });
 }
 
 export async function historyPage({ view, setTitle, signal, query }) {
@@ -86,8 +89,8 @@ export async function historyPage({ view, setTitle, signal, query }) {
         "div",
         {},
         status !== "succeeded" && badge(status === "failed" ? "bad" : "plain", status),
-        Object.values(record.statements).map((statement) => h("p", {}, statement)),
-        warnings.get(id)?.map((message) => h("small", {}, badge("warning", "Warning"), " ", message)),
+        results.get(id)?.statements.map((statement) => h("p", {}, statement)),
+        results.get(id)?.warnings.map((message) => h("small", {}, badge("warning", "Warning"), " ", message)),
       ),
     );
   }
@@ -98,7 +101,7 @@ export async function historyPage({ view, setTitle, signal, query }) {
       const page = await get(
         `v1/evaluations?${new URLSearchParams([...given(), ["limit", PAGE_SIZE], ...(cursor ? [["cursor", cursor]] : [])])}`,
       );
-      await Promise.all(page.items.map(warningsFor));
+      await Promise.all(page.items.map(fetchResult));
       if (mine !== latest) return;
       const lines = page.items.map(line);
       if (!cursor) fill(list);

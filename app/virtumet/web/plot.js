@@ -13,7 +13,7 @@ function ticks(low, high, most, fits = () => true) {
     const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
     const place = Math.floor(Math.log10(step) + 1e-9);
     const size = Math.max(Math.abs(low), Math.abs(high));
-    const isPlain = size < 1e7 && size >= 1e-4;
+    const isPlain = (size < 1e7 || place <= 0) && size >= 1e-4 && place > -20;
     const digits = Math.min(Math.max(Math.floor(Math.log10(size)) - place, 0), 16);
     const label = (value) =>
       isPlain ? value.toFixed(Math.max(-place, 0)) : value.toExponential(digits).replace("+", "");
@@ -40,15 +40,20 @@ function outline({ edges, density }, from = edges[0], to = edges.at(-1)) {
   return points.length ? [[points[0][0], 0], ...points, [points.at(-1)[0], 0]] : [];
 }
 
-function draw(width, height, { series, curve, marks = [], axis, description }) {
-  let low = Math.min(...series.map((each) => Math.min(each.histogram.edges[0], each.interval[0])));
-  let high = Math.max(...series.map((each) => Math.max(each.histogram.edges.at(-1), each.interval[1])));
-  // A limit far away would squeeze the density into a line.
+/** The ends of the axis, and the marks that are near enough. One far away would squeeze the density into a line. */
+function rangeOf(series, marks) {
+  const low = Math.min(...series.map((each) => Math.min(each.histogram.edges[0], each.interval[0])));
+  const high = Math.max(...series.map((each) => Math.max(each.histogram.edges.at(-1), each.interval[1])));
   const near = marks.filter(({ value }) => value > low - (high - low) && value < high + (high - low));
-  const padding = (high - low) * 0.04;
-  low = Math.min(low, ...near.map((mark) => mark.value)) - padding;
-  high = Math.max(high, ...near.map((mark) => mark.value)) + padding;
+  const [values, padding] = [near.map((mark) => mark.value), (high - low) * 0.04];
+  return { low: Math.min(low, ...values) - padding, high: Math.max(high, ...values) + padding, near };
+}
 
+/** Such as kg, or (kg/m³), so that it can follow "per" or a solidus. */
+const divisor = (unit) => (/[/· ]/.test(unitText(unit)) ? `(${unitText(unit)})` : unitText(unit));
+
+function draw(width, height, { series, curve, marks, name, unit, description }) {
+  const { low, high, near } = rangeOf(series, marks);
   const curvePoints = curve
     ? Array.from({ length: 401 }, (_, i) => low + ((high - low) * i) / 400).map((at) => [at, curve(at)])
     : [];
@@ -69,7 +74,8 @@ function draw(width, height, { series, curve, marks = [], axis, description }) {
   };
   const line = (x1, y1, x2, y2, className) => svg("line", { x1, y1, x2, y2, class: className });
   const text = (atX, atY, anchor, content) => svg("text", { x: atX, y: atY, "text-anchor": anchor }, content);
-  const centred = (value, atY, label) => text(Math.min(x(value), width - 3.7 * label.length), atY, "middle", label);
+  // A label that had to be moved into the frame would seem to belong to another value.
+  const fits = ({ value, label }) => Math.min(x(value), width - x(value)) >= 3.5 * label.length;
   const drawSeries = ({ histogram, interval }, index) =>
     svg(
       "g",
@@ -87,22 +93,14 @@ function draw(width, height, { series, curve, marks = [], axis, description }) {
     ]),
     series.map(drawSeries),
     curve && path(curvePoints, "curve"),
-    near.map(({ value, label }) => [
-      line(x(value), bottom, x(value), MARGIN.top + 14, "limit"),
-      centred(value, MARGIN.top + 9, label),
-    ]),
+    near.map(({ value }) => line(x(value), bottom, x(value), MARGIN.top, "limit")),
     line(left, bottom, right, bottom, "axis"),
-    xTicks.map(({ value, label }) => [
-      line(x(value), bottom, x(value), bottom + 5, "axis"),
-      centred(value, bottom + 19, label),
-    ]),
-    text(0, 12, "start", "Probability density"),
-    text((left + right) / 2, height - 6, "middle", axis),
+    xTicks.map(({ value }) => line(x(value), bottom, x(value), bottom + 5, "axis")),
+    xTicks.filter(fits).map(({ value, label }) => text(x(value), bottom + 19, "middle", label)),
+    text(0, 12, "start", `Probability density${divisor(unit) && ` per ${divisor(unit)}`}`),
+    text((left + right) / 2, height - 6, "middle", name + (divisor(unit) && ` / ${divisor(unit)}`)),
   );
 }
-
-export const axisLabel = (name, unit) =>
-  !unit || unit === "1" ? name : `${name} / ${/[/*· ]/.test(unit) ? `(${unitText(unit)})` : unitText(unit)}`;
 
 export const swatch = (className) => h("span", { class: `swatch ${className}` });
 
@@ -110,15 +108,17 @@ export const swatch = (className) => h("span", { class: `swatch ${className}` })
  * `series` are {histogram, interval}, `curve` is a density function to compare with, `marks` are {value, label},
  * and `legend` is pairs of a swatch's class and its meaning.
  */
-export function densityPlot({ legend, ...content }) {
+export function densityPlot({ legend, marks = [], ...content }) {
   const frame = h("div", { class: "plot" });
   let drawnAt = 0;
   new ResizeObserver(([{ contentRect }]) => {
     const width = Math.round(contentRect.width);
     if (!width || width === drawnAt) return;
     drawnAt = width;
-    fill(frame, draw(width, contentRect.height, content));
+    fill(frame, draw(width, contentRect.height, { ...content, marks }));
   }).observe(frame);
-  const entries = legend.filter(Boolean).map(([className, label]) => h("span", {}, swatch(className), label));
+  const { near } = rangeOf(content.series, marks);
+  const limits = marks.map((mark) => ["limit", mark.label + (near.includes(mark) ? "" : ", off the scale")]);
+  const entries = [...legend.filter(Boolean), ...limits].map(([kind, label]) => h("span", {}, swatch(kind), label));
   return h("figure", {}, frame, h("figcaption", {}, entries));
 }

@@ -13,6 +13,20 @@ const sources = new WeakMap();
 const reports = new WeakMap();
 const settlers = new WeakMap();
 
+const CODE_PAGES = Object.entries({
+  cp1252: "Western European",
+  cp1250: "Central European",
+  cp1251: "Cyrillic",
+  cp1253: "Greek",
+  cp1254: "Turkish",
+  cp1257: "Baltic",
+  cp850: "DOS",
+  cp932: "Japanese",
+  gb18030: "Simplified Chinese",
+  cp950: "Traditional Chinese",
+  cp949: "Korean",
+});
+
 /** Reads the lists that were typed in another form. Resolves to the pointers of those that need a look first. */
 export async function settleReadings(form) {
   const settled = await Promise.all([...form.querySelectorAll(".readings")].map((element) => settlers.get(element)()));
@@ -52,15 +66,16 @@ export function readingsField(label, quantity, at) {
     drawReport();
   }
 
-  function read(from) {
+  function read(from, chosen = -1) {
     const source = { unitBefore: quantity.unit, options: {}, ...from, table: null, problem: null, column: -1 };
     sources.set(quantity, source);
     drawReport();
     const request = { method: "POST", body: source.body, headers: { "Content-Type": "application/octet-stream" } };
     source.done = get(`v1/observations/parse?${new URLSearchParams(source.options)}`, request)
-      .then((table) => Object.assign(source, { table, column: table.columns.length === 1 ? 0 : -1 }))
+      .then((table) => Object.assign(source, { table, column: table.columns.length === 1 ? 0 : chosen }))
       .catch((problem) => Object.assign(source, { problem }))
       .then(() => sources.get(quantity) === source && take(source));
+    return source.done;
   }
 
   const readText = () => read({ name: "The text", body: quantity.parameters.values, text: quantity.parameters.values });
@@ -70,6 +85,22 @@ export function readingsField(label, quantity, at) {
     // A copy, since browsers refuse to send a file again once it has changed on disk.
     const body = await file.arrayBuffer().catch(() => file);
     read({ name: file.name, body });
+  }
+
+  /** A code page is only ever guessed, so it can be corrected. */
+  function encodingField(source) {
+    const chosen = { encoding: source.options.encoding ?? source.table?.read_as.encoding };
+    if (!chosen.encoding || chosen.encoding.startsWith("utf")) return null;
+    const choices = new Map(CODE_PAGES.map(([code, name]) => [code, `${code}, ${name}`]));
+    if (!choices.has(chosen.encoding)) choices.set(chosen.encoding, chosen.encoding);
+    return selectField("Encoding", chosen, "encoding", [...choices], {
+      at: `${at}/encoding`,
+      size: "wide",
+      then: async () => {
+        await read({ ...source, options: { ...source.options, ...chosen } }, source.column);
+        document.getElementById(idOf(`${at}/encoding`))?.focus();
+      },
+    });
   }
 
   function aboutSource(source) {
@@ -82,6 +113,7 @@ export function readingsField(label, quantity, at) {
         "bad",
         h("p", {}, `${name} was not read. ${message}`),
         h("div", { class: "actions" }, options.map(settle)),
+        encodingField(source),
       );
     }
     if (!table) return h("p", { class: "hint" }, "Reading…");
@@ -98,6 +130,7 @@ export function readingsField(label, quantity, at) {
           then: () => take(source),
         }),
       describeReading(name, table, table.columns[source.column], unitBefore),
+      encodingField(source),
     ];
   }
 

@@ -1,7 +1,7 @@
 // The form's part for how to evaluate. Its defaults suit most work, so it folds away behind a line that states them.
 
 import { h } from "../dom.js";
-import { METHODS } from "../format.js";
+import { count, METHODS } from "../format.js";
 import { isVirtual } from "./draft.js";
 import { checkField, folding, numberField, row, selectField, textField } from "./fields.js";
 
@@ -17,8 +17,8 @@ const TRIALS = [
 function inBrief({ adaptive, trials, coverage_probability, interval, seed, method }) {
   const parts = [
     method !== "auto" && METHODS[method],
-    `${adaptive ? "adaptive" : trials} trials`,
-    `${interval} interval, p = ${coverage_probability}`,
+    `${adaptive ? "adaptive" : count(trials)} trials`,
+    `${interval} interval, p\u00a0=\u00a0${coverage_probability}`,
     seed.trim() ? `seed ${seed}` : "a new seed",
   ];
   return parts.filter(Boolean).join(" · ");

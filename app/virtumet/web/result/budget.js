@@ -2,113 +2,125 @@
 
 import { card, h, hint, notice, symbol, table } from "../dom.js";
 import { canonical, DISTRIBUTIONS } from "../form/distributions.js";
-import { listed, NONE, significant, toScale, unitText, withUnit } from "../format.js";
+import { degreesOfFreedom, listed, NONE, share, significant, toScale, unitText, withUnit } from "../format.js";
 import { swatch } from "../plot.js";
 
-// A slope that moves the output by less than this fraction of u is what float64 rounding leaves of a zero.
-const ROUNDING = 1e-9;
+// A contribution this far below what the input really causes is rounding residue.
+const RESIDUE = 1e-9;
+// An interaction below this share is not told apart from numerical error.
+const INTERACTION = 0.02;
 
-const clamp = (share) => Math.min(Math.max(share, 0), 1);
-const share = (value) => `${Math.round(100 * clamp(value))}\u00a0%`;
+const clamp = (fraction) => Math.min(Math.max(fraction, 0), 1);
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+const interacts = (row) => row.total_order - row.first_order >= INTERACTION;
 
-function shareBar({ first_order, total_order, share_error }) {
-  if (total_order == null) return NONE;
-  const [alone, total] = [clamp(first_order), clamp(Math.max(first_order, total_order))];
+/** The inputs that share their variance shares, one alone or a correlated group. Largest first. */
+function groupsOf(rows) {
+  const groups = new Map();
+  for (const row of [...rows].sort((a, b) => b.contribution - a.contribution)) {
+    const key = row.group?.[0] ?? row.name;
+    groups.set(key, [...(groups.get(key) ?? []), row]);
+  }
+  return [...groups.values()].sort(([a], [b]) => b.total_order - a.total_order);
+}
+
+/** Whether it causes variance although its contributions are zero, but for rounding residue. */
+const isUnseen = (group, u) =>
+  group.every((row) => row.contribution != null && row.contribution < RESIDUE * u * Math.sqrt(row.total_order));
+
+function shareBar(row, decimals) {
+  const [alone, total] = [clamp(row.first_order), clamp(row.total_order)];
   const part = (className, width) => {
     const element = h("span", { class: className });
     element.style.width = `${100 * width}%`;
     return element;
   };
+  const bar = interacts(row) ? [part("alone", alone), part("together", total - alone)] : part("alone", total);
   return h(
     "div",
     { class: "share" },
-    h("span", { class: "bar", "aria-hidden": "true" }, part("alone", alone), part("together", total - alone)),
-    h(
-      "span",
-      {},
-      share(total_order),
-      total - alone >= 0.02 && h("small", {}, ` (${alone < 2 * share_error ? "≈ 0\u00a0%" : share(alone)} alone)`),
-    ),
+    h("span", { class: "bar", "aria-hidden": "true" }, bar),
+    h("span", {}, share(total, decimals), interacts(row) && h("small", {}, ` (${share(alone, decimals)} alone)`)),
   );
 }
 
-/** Names the inputs that matter although the law of propagation sees next to nothing of them. */
-function overlooked(rows, u, isZero) {
-  const isOverlooked = (row) =>
-    !row.group &&
-    row.contribution != null &&
-    row.total_order >= 0.05 &&
-    (row.contribution / u) ** 2 < row.total_order / 20;
-  const missed = rows.filter(isOverlooked);
-  if (!missed.length) return null;
-  // Their joint share is at least the largest of their own, and at most what the others do not cause alone.
-  const others = rows.filter((row) => !isOverlooked(row) && (!row.group || row.group[0] === row.name));
-  const least = Math.max(...missed.map((row) => row.total_order));
-  const most = 1 - others.reduce((sum, row) => sum + row.first_order, 0);
-  const [have, them, cause] =
-    missed.length > 1 ? ["have", "them", "together they cause"] : ["has", "it", "it takes part in"];
+/** Names the inputs that the law of propagation misses, with bounds on their share that hold for any model. */
+function overlooked(groups, u) {
+  const isSlight = ([{ contribution, total_order }, ...rest]) =>
+    !rest.length && contribution != null && total_order >= 0.05 && contribution / u < Math.sqrt(total_order / 20);
+  const missed = groups.filter((group) => isUnseen(group, u) || isSlight(group));
+  const others = groups.filter((group) => !missed.includes(group)).map(([lead]) => lead);
+  const totals = missed.map(([lead]) => lead.total_order);
+  if (Math.max(0, ...totals) < 0.01) return null;
+  const low = 100 * Math.min(Math.max(...totals, 1 - sum(others.map((row) => row.total_order))), 1);
+  const high = 100 * Math.min(sum(totals), 1 - sum(others.map((row) => row.first_order)));
+  const whole = (value) => `${Math.round(value)}\u00a0%`;
+  const part = high - low < 5 ? `about ${whole((low + high) / 2)}` : `${whole(low)} to ${whole(high)}`;
+  const names = missed.flat().map((row) => row.name);
+  const zero = missed.every((group) => isUnseen(group, u)) ? "zero" : "almost zero";
+  const [have, cause] = names.length > 1 ? ["have", "together they cause"] : ["has", "it causes"];
   return notice(
     "plain",
-    h(
-      "strong",
-      {},
-      `${listed(missed.map((row) => row.name))} ${have} ${missed.every(isZero) ? "zero" : "almost no"} sensitivity, `,
-    ),
-    h("strong", {}, `and yet ${cause} ${most - least < 0.05 ? "about" : "at least"} ${share(least)} of the variance. `),
-    `The law of propagation takes only the slope at the estimates, and so misses ${them}. The Monte Carlo result includes ${them}.`,
+    h("strong", {}, `${listed(names)} ${have} ${zero} sensitivity, and yet ${cause} ${part} of the variance. `),
+    "The law of propagation takes only the slope at the estimates, and so misses this part. ",
+    "The Monte Carlo result includes it.",
   );
 }
 
-export function budgetCard(title, { budget, standard_uncertainty: u, unit }) {
+export function budgetCard(title, { budget, standard_uncertainty: u, unit, gum }) {
   if (!budget) return card(title, hint("No budget was asked for. Choose “Edit as new”, and tick it under Settings."));
   const all = Object.entries(budget).map(([name, row]) => ({ ...row, name }));
-  const rows = all.filter((row) => row.standard_uncertainty !== 0 || row.total_order > 0);
-  const exact = all.filter((row) => !rows.includes(row));
-  rows.sort((a, b) => b.total_order - a.total_order || b.contribution - a.contribution);
-  const isZero = (row) =>
-    row.sensitivity != null &&
-    Math.abs(row.sensitivity) * Math.max(Math.abs(row.estimate), row.standard_uncertainty, 1) <=
-      ROUNDING * Math.min(u, 1);
-  const cells = (row) => [
-    [
-      symbol(row.name),
-      h(
-        "small",
-        {},
-        DISTRIBUTIONS[canonical(row.distribution)]?.label ?? row.distribution,
-        row.dof != null && `, ν = ${Number(row.dof.toPrecision(6))}`,
-      ),
-    ],
-    withUnit(toScale(row.estimate, row.standard_uncertainty), row.unit),
-    withUnit(significant(row.standard_uncertainty), row.unit),
-    isZero(row) && row.sensitivity ? "≈ 0" : significant(row.sensitivity, 4),
-    isZero(row) && row.contribution ? "≈ 0" : withUnit(significant(row.contribution), row.contribution ? unit : null),
-    [shareBar(row), row.group && row.total_order != null && h("small", {}, `jointly: ${row.group.join(", ")}`)],
-  ];
-  const heads = ["Quantity", "Estimate", "Std. uncertainty", "Sensitivity", "Contribution", "Share of the variance"];
+  const rows = all.filter((row) => row.standard_uncertainty !== 0);
+  const exact = all.filter((row) => row.standard_uncertainty === 0);
+  const groups = groupsOf(rows);
   const hasShares = rows.some((row) => row.total_order != null);
   const error = Math.max(0, ...rows.map((row) => row.share_error));
+  // A group's share stands once, in its first row.
+  const shareCell = (row, index, group) => {
+    if (row.total_order == null) return NONE;
+    if (index) return h("small", {}, `in the share of ${group[0].name}`);
+    const others = group.slice(1).map((each) => each.name);
+    return [
+      shareBar(row, error < 0.005 ? 1 : 0),
+      others.length > 0 && h("small", {}, `jointly with ${listed(others)}`),
+    ];
+  };
+  const cells = (row, index, group) => {
+    const [sensitivity, contribution] = isUnseen(group, u) ? [0, 0] : [row.sensitivity, row.contribution];
+    const distribution = DISTRIBUTIONS[canonical(row.distribution)]?.label ?? row.distribution;
+    return [
+      [symbol(row.name), h("small", {}, distribution, row.dof != null && `, ν = ${degreesOfFreedom(row.dof)}`)],
+      withUnit(toScale(row.estimate, row.standard_uncertainty), row.unit),
+      withUnit(significant(row.standard_uncertainty), row.unit),
+      significant(sensitivity, 4),
+      withUnit(significant(contribution), contribution ? unit : null),
+      shareCell(row, index, group),
+    ];
+  };
+  const heads = ["Quantity", "Estimate", "Std. uncertainty", "Sensitivity", "Contribution", "Share of the variance"];
+  const body = groups.flatMap((group) => group.map(cells));
+  const constants = exact.map((row) => `${row.name} = ${withUnit(toScale(row.estimate), row.unit)}`);
   return card(
     title,
-    hasShares && overlooked(rows, u, isZero),
-    rows.length > 0 && table(title, heads, rows.map(cells), "budget figures"),
-    hasShares
-      ? hint(
+    hasShares && overlooked(groups, u),
+    rows.length > 0 && [
+      table(title, heads, body, "budget figures"),
+      rows.some(interacts) &&
+        hint(
           swatch("alone"),
           "Alone. ",
           swatch("together"),
-          "In interaction with other inputs, so the shares can add up to more than 100\u00a0%. ",
-          `Their numerical error is at most ${significant(100 * error, error < 0.095 ? 1 : 2)}\u00a0%. `,
-          rows.some((row) => row.group) && "Correlated inputs have one joint share: count it once.",
-        )
-      : hint("There is no variance to share out."),
-    unit &&
+          "In interaction with other inputs, so the shares can add up to more than 100\u00a0%.",
+        ),
       hint(
-        `Sensitivities are in ${unitText(unit)} per the input’s unit. Contribution = |sensitivity| × standard uncertainty.`,
+        unitText(unit) && `Sensitivities are in ${unitText(unit)} per the input’s unit. `,
+        "Contribution = |sensitivity| × standard uncertainty. ",
+        gum && `By the law of propagation they combine to ${withUnit(significant(gum.standard_uncertainty), unit)}`,
+        gum && (groups.length < rows.length ? ", with their correlations. " : ". "),
+        error > 0 && `A share’s numerical error is up to ${significant(100 * error, 2)} percentage points.`,
+        !hasShares && "There is no variance to share out.",
       ),
-    exact.length > 0 &&
-      hint(
-        `Without uncertainty: ${exact.map((row) => `${row.name} = ${withUnit(toScale(row.estimate), row.unit)}`).join("; ")}.`,
-      ),
+    ],
+    constants.length > 0 && hint(`Without uncertainty: ${constants.join("; ")}.`),
   );
 }

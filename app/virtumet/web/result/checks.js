@@ -1,38 +1,34 @@
 // The parts that only some results have: conformity, the joint figures, and the test against the readings.
 
 import { card, facts, h, hint, notice, symbol, table } from "../dom.js";
-import { minus, NONE, percent, significant } from "../format.js";
+import { coefficient, percent, probabilityText, significant, typeset } from "../format.js";
 
-/** To the place of its numerical error. Trials cannot show that something is certain or impossible. */
-function probabilityText({ probability, numerical_error }) {
-  if (probability === 0 || probability === 1) return `${probability ? "Every" : "No"} trial lay within the limits.`;
-  const decimals = Math.min(Math.max(-Math.floor(Math.log10(100 * numerical_error)), 0), 10);
-  const [value, error] = [probability, numerical_error].map((each) => `${(100 * each).toFixed(decimals)}\u00a0%`);
-  return `The probability of conformity is ${value}, with a numerical error of ${error}.`;
-}
-
-export function conformityCard(title, conformity) {
+export function conformityCard(title, { request, result }, name) {
+  const { conformity, histogram, unit } = result.outputs[name];
   if (!conformity) return null;
-  const accepted = conformity.decision === "accept";
-  const decision = h("strong", {}, accepted ? "Accept. " : "Reject. ");
+  const { probability, numerical_error: error, decision, rule } = conformity;
+  const text = histogram
+    ? probabilityText(probability, error, request.limits[name].min_probability, result.trials)
+    : `${percent(probability)}, as every trial gave the same value`;
+  const doubt =
+    error > 0 && text.endsWith("%") && `, with a numerical error of ${significant(100 * error, 2)} percentage points`;
+  const [tone, verdict] = decision === "accept" ? ["good", "Accept. "] : ["bad", "Reject. "];
   return card(
     title,
-    notice(accepted ? "good" : "bad", decision, probabilityText(conformity)),
-    hint(`Decision rule: ${conformity.rule}`),
+    notice(tone, h("strong", {}, verdict), `The probability of conformity is ${text}`, doubt, "."),
+    hint(`Decision rule: ${typeset(rule, unit)}`),
   );
 }
 
 export function jointCard(joint) {
   if (!joint) return null;
-  const row = (name, index) => [
-    symbol(name),
-    ...joint.correlation[index].map((r) => (r == null ? NONE : minus(r.toFixed(3)))),
-  ];
+  const row = (name, index) => [symbol(name), ...joint.correlation[index].map(coefficient)];
+  const factor = (k) => k?.toFixed(2) ?? "not defined";
   return card(
     "Correlation of the outputs",
     table("Correlation coefficients", ["Output", ...joint.names], joint.names.map(row), "figures"),
     hint(
-      `Coverage factors of the joint region (JCGM 102): ${significant(joint.ellipsoid_factor)} for an ellipsoid, ${significant(joint.rectangle_factor)} for a rectangle.`,
+      `Coverage factors of the joint region (JCGM 102): ${factor(joint.ellipsoid_factor)} for an ellipsoid, ${factor(joint.rectangle_factor)} for a rectangle.`,
     ),
   );
 }
@@ -46,7 +42,7 @@ export function consistencyCard(consistency) {
     false: ["warning", "Inconsistent. ", `The readings contradict the virtual experiment ${level}.`],
     null: ["plain", "Not tested. ", "These readings allow no test."],
   }[consistent];
-  const test = (each) => each && `p = ${significant(each.p_value, 2)}. ${each.method}`;
+  const test = (each) => each && `p ${each.p_value ? `= ${significant(each.p_value, 2)}` : "≈ 0"}. ${each.method}`;
   return card(
     "Fit to the real readings",
     notice(tone, h("strong", {}, title), meaning),

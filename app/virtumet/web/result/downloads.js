@@ -17,11 +17,11 @@ const FILES = [
 // Beyond this many trials, samples stream to disk by a plain link where no key is needed.
 const STREAMED_FROM = 5e6;
 
-async function download(record, file) {
-  const path = `${recordPath(record.id)}/${file}`;
+async function download(record, file, output) {
+  const path = `${recordPath(record.id)}/${file}${output ? `?${new URLSearchParams({ output })}` : ""}`;
   const streams = file.startsWith("samples") && record.result.trials > STREAMED_FROM && !currentKey();
   const href = streams ? path : URL.createObjectURL(await (await call(path)).blob());
-  h("a", { href, download: `${record.id}-${file}` }).click();
+  h("a", { href, download: [record.id, output, file].filter(Boolean).join("-") }).click();
   if (!streams) setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
@@ -37,12 +37,18 @@ export function busyButton(label, act, trouble, attributes) {
   return button(label, onclick, attributes);
 }
 
-export const downloadButton = (record, [file, label], trouble, attributes) =>
-  busyButton(label, () => download(record, file), trouble, attributes);
+export const downloadButton = (record, [file, label, output], trouble, attributes) =>
+  busyButton(label, () => download(record, file, output), trouble, attributes);
 
 export function downloadsCard(record) {
   const trouble = h("div", { role: "alert" });
   const files = FILES.filter(([file]) => file !== "budget.csv" || record.request.budget);
-  const buttons = files.map((file) => downloadButton(record, file, trouble));
+  const outputs = Object.keys(record.result.outputs);
+  // A D-SI file states one quantity.
+  const each = (file) =>
+    file[0] === "dsi.xml" && outputs.length > 1
+      ? outputs.map((name) => [file[0], `D-SI of ${name} (XML)`, name])
+      : [file];
+  const buttons = files.flatMap(each).map((file) => downloadButton(record, file, trouble));
   return Object.assign(card("Downloads", h("div", { class: "actions" }, buttons), trouble), { id: "downloads" });
 }

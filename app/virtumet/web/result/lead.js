@@ -1,8 +1,8 @@
 // What a result leads with: its statements, never without their warnings, and the density.
 
 import { badge, h, hint, notice } from "../dom.js";
-import { percent } from "../format.js";
-import { axisLabel, densityPlot } from "../plot.js";
+import { percent, toScale, typeset, withUnit } from "../format.js";
+import { densityPlot } from "../plot.js";
 
 export function warningsOf({ warnings, compliance }) {
   const messages = warnings.map((warning) => warning.message);
@@ -14,8 +14,9 @@ export const warningNotices = (result) =>
   warningsOf(result).map((message) => notice("warning", h("strong", {}, "Warning. "), message));
 
 export function statements({ result }) {
-  const statement = ({ statement: text, conformity }) => {
-    const cut = text.search(/[\d.]+ % coverage interval /);
+  const statement = ({ statement: stated, unit, conformity }) => {
+    const text = typeset(stated, unit);
+    const cut = text.search(/[\d.]+\s% coverage interval /);
     const accepted = conformity?.decision === "accept";
     return h(
       "div",
@@ -35,7 +36,7 @@ export function statements({ result }) {
 
 /** The density that the law of propagation assumes: Gaussian, or t with the truncated degrees of freedom. */
 function assumedDensity({ estimate, standard_uncertainty: u, effective_dof }) {
-  const dof = Math.max(Math.floor(effective_dof ?? Infinity), 1);
+  const dof = Math.max(Math.floor((effective_dof ?? Infinity) * (1 + 1e-12)), 1);
   if (dof > 500) return (value) => Math.exp(-0.5 * ((value - estimate) / u) ** 2) / (u * Math.sqrt(2 * Math.PI));
   // Γ((ν + 1)/2) / Γ(ν/2), by recurrence from ν = 1.
   let ratio = 1 / Math.sqrt(Math.PI);
@@ -57,18 +58,19 @@ export function densityOf({ request, result }, name) {
     densityPlot({
       series: [{ histogram, interval: statedInterval(output) }],
       curve,
-      marks: ["lower", "upper"]
-        .filter((end) => limits?.[end] != null)
-        .map((end) => ({ value: limits[end], label: `${end} limit` })),
-      axis: axisLabel(name, output.unit),
+      marks: Object.entries({ Lower: limits?.lower, Upper: limits?.upper })
+        .filter(([, value]) => value != null)
+        .map(([side, value]) => ({ value, label: `${side} limit ${withUnit(toScale(value), output.unit)}` })),
+      name,
+      unit: output.unit,
       description: `Probability density of ${name}. ${output.statement}`,
       legend: [
         ["series-0", "Monte Carlo"],
-        ["covered", `${percent(result.coverage_probability)} coverage interval`],
+        ["covered", `${percent(result.coverage_probability)} ${output.rounded.interval_is} interval`],
         curve && ["curve", "Law of propagation"],
       ],
     }),
     outside >= 0.005 &&
-      hint(`${percent(Number(outside.toPrecision(2)))} of the probability lies in the tails beyond the plot.`),
+      hint(`${percent(Number(outside.toPrecision(2)))} of the probability lies beyond the ends of the histogram.`),
   ];
 }

@@ -44,7 +44,7 @@ function succeeded(record) {
       !isSingle && h("section", { class: "card" }, h("h2", {}, `Distribution of ${name}`), densityOf(record, name)),
       budgetCard(`Uncertainty budget${suffix}`, output),
       propagationCard(`Law of propagation${suffix}`, record, output),
-      conformityCard(`Conformity${suffix}`, output.conformity),
+      conformityCard(`Conformity${suffix}`, record, name),
     ];
   };
   return [

@@ -1,10 +1,20 @@
 // The Monte Carlo figures beside those of the law of propagation, and the verdict of JCGM 101 clause 8.
 
 import { card, hint, notice, h, table } from "../dom.js";
-import { interval, NONE, scaleOf, significant, toScale, withUnit } from "../format.js";
+import {
+  besideStatement,
+  degreesOfFreedom,
+  interval,
+  NONE,
+  percent,
+  scaleOf,
+  significant,
+  toScale,
+  withUnit,
+} from "../format.js";
 
 const VERDICTS = {
-  true: ["good", "Validated. ", "The law of propagation gives the same interval as the Monte Carlo method."],
+  true: ["good", "Validated. ", "The law of propagation agrees with the symmetric Monte Carlo interval."],
   false: [
     "plain",
     "Not validated. ",
@@ -31,20 +41,22 @@ function verdict({ gum, numerical_tolerance, unit }) {
   );
 }
 
-export function propagationCard(title, { request }, output) {
+export function propagationCard(title, { request, result }, output) {
   const { gum, unit, numerical_error: errors } = output;
-  const [scale, digits] = [scaleOf(output), request.significant_digits + 1];
+  const [scale, digits] = [scaleOf(output, request.significant_digits), request.significant_digits + 1];
   const figure = (value) => withUnit(toScale(value, scale, digits), unit);
   const ends = (pair) => (pair ? withUnit(interval(pair, scale, digits), unit) : NONE);
   const error = (value) =>
     withUnit(
       [value]
         .flat()
-        .map((each) => significant(each, 1))
+        .map((each) => significant(each, 2))
         .join(", "),
       unit,
     );
-  const moment = (value) => (value == null ? "does not exist" : figure(value));
+  const moment = (value) =>
+    value == null ? "does not exist" : withUnit(besideStatement(value, scale, request.significant_digits), unit);
+  const p = percent(result.coverage_probability);
   const rows = [
     ["Estimate", moment(output.estimate), error(errors.estimate), figure(gum?.estimate)],
     [
@@ -53,18 +65,18 @@ export function propagationCard(title, { request }, output) {
       error(errors.standard_uncertainty),
       figure(gum?.standard_uncertainty),
     ],
-    ["Symmetric interval", ends(output.symmetric_interval), error(errors.symmetric_interval), ends(gum?.interval)],
-    ["Shortest interval", ends(output.shortest_interval), error(errors.shortest_interval), NONE],
-    ["Median", figure(output.median), error(errors.median), NONE],
+    [`${p} symmetric interval`, ends(output.symmetric_interval), error(errors.symmetric_interval), ends(gum?.interval)],
+    [`${p} shortest interval`, ends(output.shortest_interval), error(errors.shortest_interval), NONE],
+    ["Median", moment(output.median), error(errors.median), NONE],
   ];
-  const dof = gum?.effective_dof == null ? "infinite" : gum.effective_dof.toFixed(gum.effective_dof < 100 ? 1 : 0);
+  const dof = gum?.effective_dof == null ? "infinite" : degreesOfFreedom(gum.effective_dof);
   return card(
     title,
     verdict(output),
     table(title, ["Figure", "Monte Carlo", "Its numerical error", "Law of propagation"], rows, "figures"),
     gum &&
       hint(
-        `Law of propagation: U = ${figure(gum.expanded_uncertainty)} with k = ${gum.coverage_factor.toFixed(2)}; effective degrees of freedom: ${dof}.`,
+        `Law of propagation: U = ${withUnit(significant(gum.expanded_uncertainty, digits), unit)} with k = ${gum.coverage_factor.toFixed(2)}; effective degrees of freedom: ${dof}.`,
       ),
   );
 }

@@ -2,7 +2,7 @@
 
 import { card, facts, h, hint, notice, symbol } from "../dom.js";
 import { canonical, DISTRIBUTIONS, labelOf } from "../form/distributions.js";
-import { count, METHODS } from "../format.js";
+import { count, METHODS, toScale, unitText, withUnit } from "../format.js";
 
 const COMPLIANCE = {
   direct: ["good", "This is the method of JCGM 101. "],
@@ -13,6 +13,7 @@ const COMPLIANCE = {
 
 export function methodCard({ id, seed, result, environment }) {
   const { status, reason, basis, points } = result.compliance;
+  const y0 = result.y0 != null && withUnit(toScale(result.y0), Object.values(result.outputs)[0].unit);
   const [tone, title] = COMPLIANCE[status];
   return card(
     "Method and compliance",
@@ -24,7 +25,7 @@ export function methodCard({ id, seed, result, environment }) {
           ? "Proved from the model"
           : `Checked numerically${points ? ` at ${count(points)} points` : ""}`,
       ],
-      ["Method", METHODS[result.method] + (result.y0 == null ? "" : `, at y₀ = ${result.y0}`)],
+      ["Method", METHODS[result.method] + (y0 ? `, at y₀ = ${y0}` : "")],
       ["Trials", count(result.trials)],
       ["Seed", String(seed)],
       ["Digest", h("code", {}, result.digest)],
@@ -49,12 +50,14 @@ function statedText(stated) {
       : value;
   const parts = Object.entries(parameters).map(([name, value]) => `${labelOf(distribution, name)} ${shown(value)}`);
   return [
-    [DISTRIBUTIONS[distribution].label, ...parts, unit && `Unit ${unit}`].filter(Boolean).join(" · "),
+    [DISTRIBUTIONS[distribution].label, ...parts, unitText(unit) && `Unit\u00a0${unitText(unit)}`].filter(Boolean).join(" · "),
     description && h("small", {}, description),
   ];
 }
 
-export function modelCard({ model, inputs, observations, correlations = [], simultaneous = [], metadata }) {
+export function modelCard(request) {
+  const { model, inputs, observations, check_standard, correlations = [], simultaneous = [], metadata } = request;
+  const units = Object.entries(model.units ?? {}).map(([name, unit]) => `${name} in ${unitText(unit) || 1}`);
   const quantities = (byName, suffix) =>
     Object.entries(byName ?? {}).map(([name, stated]) => [[symbol(name), suffix], statedText(stated)]);
   return card(
@@ -70,7 +73,10 @@ export function modelCard({ model, inputs, observations, correlations = [], simu
           model.measurand_range && `, sought in [${model.measurand_range.join(", ")}]`,
         ],
       ],
+      ["Units", units.join(", ")],
+      ["Units check", model.check_units ? null : "Switched off: the units are labels, neither checked nor converted."],
       ["Real readings", observations && statedText(observations)],
+      ["Check standard", check_standard?.toString()],
       ...quantities(inputs),
       ...quantities(model.noise, " (noise)"),
       [
