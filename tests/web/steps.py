@@ -37,6 +37,10 @@ def press(page, label):
     page.get_by_role("button", name=label, exact=True).click()
 
 
+def start_from(page, label):
+    page.get_by_label("Start from").select_option(label=label)
+
+
 def shown_id(page):
     page.wait_for_url("**/#/evaluations/*")
     return page.url.rsplit("/", 1)[1]
