@@ -80,7 +80,8 @@ class Server:
         except BaseException:
             self.kill()
             raise
-        self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+        # On a busy machine the default wait would turn some 201s into 202s.
+        self.client = httpx.Client(base_url=self.url, headers={"Prefer": "wait=100"}, timeout=120, trust_env=False)
         return self
 
     def _announced_url(self):

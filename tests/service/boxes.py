@@ -1,7 +1,6 @@
 """Python simulators with which tests control how a job behaves."""
 
 import os
-import signal
 import time
 from pathlib import Path
 
@@ -21,6 +20,7 @@ def broken(x):
     raise ValueError("the probe fell off")
 
 
-def kills_the_service(x):
-    os.kill(os.getppid(), signal.SIGKILL)
-    return x
+def noisy_sensor(y, gain, gate, rng):
+    """A virtual experiment. It waits only on a Dask worker, which has a folder of gates to itself."""
+    gated(y, gate)
+    return gain * y + 0.1 * rng.standard_normal(len(y))

@@ -32,7 +32,7 @@ def test_one_table_as_json_and_as_csv(lab):
     points = [{"inputs": {"x": {"mean": mean}}, "reference": f"={mean}+1"} for mean in (-5, 0, 5)]
     points.append({"model": formula("y = sqrt(x - 9)")["model"], "limits": None})
     base = formula(interval="shortest", limits={"y": {"upper": 10}})
-    answer = lab.client.post("/v1/batches", json={"base": base, "points": points}, headers={"Prefer": "wait=60"})
+    answer = lab.client.post("/v1/batches", json={"base": base, "points": points})
     batch = answer.json()
 
     assert (answer.status_code, batch["status"]) == (201, "failed")

@@ -39,7 +39,7 @@ def test_every_example_runs_as_it_is(server, openapi):
     for _, path, operation in operations(openapi):
         content = operation.get("requestBody", {}).get("content", {}).get("application/json", {})
         for example in content.get("examples", {}).values():
-            answer = server.client.post(path, json=example["value"], headers={"Prefer": "wait=100"})
+            answer = server.client.post(path, json=example["value"])
             assert answer.status_code in (200, 201), answer.text
             assert answer.json().get("status", "succeeded") == "succeeded", answer.text
             ran.add(path)

@@ -6,19 +6,27 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 import virtumet
-from tests.service.kit import Lab, box, endless, formula
+from tests.service.kit import Lab, formula
 from tests.serving import until
 
 distributed = pytest.importorskip("distributed")
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+SENSOR = {
+    "model": {"kind": "virtual_experiment", "measurand": "y", "simulator": {"type": "python", "name": "noisy_sensor"}},
+    "inputs": {"gain": {"distribution": "normal", "mean": 2, "sd": 0.01}, "gate": 1},
+    "observations": {"mean": 20, "count": 2},
+    "trials": 20_000,
+    "seed": 1,
+}
 
 
 @contextmanager
 def dask(lab, *arguments):
     command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK, "--scheduler-file", lab.folder / "scheduler.json"]
+    env = lab.environment() | {"GATES": str(lab.folder / "cluster")}
     with (lab.folder / "dask.log").open("ab") as log:
-        process = subprocess.Popen(command, env=lab.environment(), cwd=lab.folder, stdout=log, stderr=log)
+        process = subprocess.Popen(command, env=env, cwd=lab.folder, stdout=log, stderr=log)
     try:
         yield process
     finally:
@@ -33,39 +41,50 @@ def scheduler_address(lab):
         return None
 
 
-def in_mid_run(lab, request):
-    job = lab.submit(request)
-    until(lambda: (progress := lab.record(job)["progress"]) and progress["done"])
-    return job
+@contextmanager
+def held_on_the_workers(lab, client):
+    """A simulator's job, whose blocks are on every worker and cannot end there inside the block."""
+    gate = lab.folder / "cluster" / "1"
+    gate.parent.mkdir(exist_ok=True)
+    gate.touch()
+    job = lab.submit(SENSOR)
+    until(lambda: all(client.processing().values()), what="blocks on every worker")
+    yield job
+    gate.unlink()
 
 
 def test_a_cluster_gives_the_same_digest_and_may_lose_a_worker_or_its_scheduler(tmp_path):
-    lab, request = Lab(tmp_path), endless(trials=700_000, seed=1)
+    lab, request = Lab(tmp_path), formula("y = sin(x)", trials=700_000, seed=1)
     with ExitStack() as stack:
         scheduler = stack.enter_context(dask(lab, "scheduler", "--port", "0"))
-        workers = [stack.enter_context(dask(lab, "worker", "--no-nanny", "--nthreads", "1")) for _ in range(2)]
+        doomed = stack.enter_context(dask(lab, "worker", "--no-nanny", "--nthreads", "1"))
+        # Under a nanny a worker is a daemonic process, and must still be able to start a simulator's.
+        stack.enter_context(dask(lab, "worker", "--nanny", "--nthreads", "1"))
         lab.settings["dask_scheduler"] = until(lambda: scheduler_address(lab))
         with distributed.Client(lab.settings["dask_scheduler"], set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
+            client.wait_for_workers(2, timeout=120)
             stack.enter_context(lab)
-            expected = virtumet.evaluate(request)["result"]
+            until(lambda: any(entry["message"] == "blocks run on the Dask cluster" for entry in lab.log()))
 
-            job = in_mid_run(lab, request)
-            until(lambda: all(client.processing().values()), what="blocks on both workers")
-            workers[0].kill()
-        record = lab.wait_for(job)
-        assert (record["result"], record["environment"]["executor"]) == (expected, "dask")
+            record = lab.evaluate(request)
+            assert record["environment"]["executor"] == "dask"
+            assert record["result"] == virtumet.evaluate(request)["result"]
+            assert "sqrt" in lab.evaluate(formula("y = sqrt(x - 2)", trials=700_000, seed=1))["error"]["detail"]
 
-        simulated = lab.evaluate(box("doubled", seed=1))
-        assert simulated["environment"]["executor"] == "dask"
-        assert "the probe fell off" in lab.evaluate(box("broken"))["error"]["detail"]
+            with held_on_the_workers(lab, client) as job:
+                doomed.kill()
+            on_dask = lab.wait_for(job)
+            assert (on_dask["status"], on_dask["environment"]["executor"]) == ("succeeded", "dask")
 
-        job = in_mid_run(lab, request)
-        scheduler.kill()
-        record = lab.wait_for(job)
-        assert (record["result"], "executor" in record["environment"]) == (expected, False)
-        repeat = lab.client.post(f"/v1/evaluations/{simulated['id']}/reproduce").json()["reproduction"]
+            until(lambda: len(client.processing()) == 1 and not any(client.processing().values()))
+            with held_on_the_workers(lab, client) as job:
+                scheduler.kill()
+                client.close()
+        here = lab.wait_for(job)
+        assert (here["result"], "executor" in here["environment"]) == (on_dask["result"], False)
+        assert len({lab.client.get(f"/v1/evaluations/{r['id']}/samples.npy").content for r in (here, on_dask)}) == 1
+
+        repeat = lab.client.post(f"/v1/evaluations/{on_dask['id']}/reproduce").json()["reproduction"]
         assert repeat["verdict"] == "identical"
         assert repeat["environment_changes"] == {"executor": {"before": "dask", "after": None}}
-        assert lab.evaluate(formula())["status"] == "succeeded"
         assert lab.stop() == 0

@@ -8,6 +8,7 @@ import virtumet
 from tests.service.kit import Lab, box, endless, formula, unique
 from tests.serving import until
 from virtumet.store.database import Database
+from virtumet.store.tables import evaluations
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
@@ -43,29 +44,36 @@ def test_sigterm_answers_waiting_clients_and_costs_no_attempt(tmp_path, database
 
 
 def test_a_job_that_keeps_killing_the_service_fails_alone(tmp_path):
-    with Lab(tmp_path, max_attempts=3) as lab:
-        with lab.gate() as slow:
-            bystander = lab.wait_for(lab.submit(slow), ["running"])["id"]
-            killer = lab.submit(box("kills_the_service"))
-            assert lab.process.wait(60) == -signal.SIGKILL
-            assert lab.launch().process.wait(60) == -signal.SIGKILL
-        assert lab.launch().process.wait(60) == -signal.SIGKILL
+    # The test does the killing, whenever the killer runs. A job that did it itself could beat its own 202.
+    def crash_once_running(*jobs):
+        for job in jobs:
+            lab.wait_for(job, ["running"])
         lab.kill()
         lab.start()
-        record = lab.wait_for(killer)
-        assert (record["status"], "died 3 times" in record["error"]["detail"]) == ("failed", True)
+
+    with Lab(tmp_path, max_attempts=3) as lab, lab.gate() as deadly:
+        with lab.gate() as slow:
+            bystander, killer = lab.submit(slow), lab.submit(deadly)
+            crash_once_running(bystander, killer)
+            crash_once_running(bystander, killer)
+            lab.wait_for(bystander, ["running"])
+            assert lab.evaluate(box("doubled"))["status"] == "succeeded"
+            assert lab.record(killer)["status"] == "queued"
         assert lab.wait_for(bystander)["status"] == "succeeded"
+        crash_once_running(killer)
+        record = lab.record(killer)
+        assert (record["status"], "died 3 times" in record["error"]["detail"]) == ("failed", True)
 
 
 def test_processes_start_together_share_the_queue_and_take_over_from_a_frozen_one(tmp_path, database_url):
-    one, two = (Lab(tmp_path / name, database_url=database_url, lease_time=1.5, concurrent_jobs=1) for name in "ab")
+    one, two = (Lab(tmp_path / name, database_url=database_url, lease_time=600, concurrent_jobs=1) for name in "ab")
     two.env = one.env
     try:
         one.launch(), two.launch()
         one.start(), two.start()
         assert [item["version"] for item in two.client.get("/v1/models").json()["items"]] == [1, 1]
 
-        key = {"Idempotency-Key": unique(), "Prefer": "wait=60"}
+        key = {"Idempotency-Key": unique()}
         with ThreadPoolExecutor(8) as pool:
             answers = pool.map(
                 lambda lab: lab.client.post("/v1/evaluations", json=formula(), headers=key), [one, two] * 4
@@ -95,7 +103,7 @@ def test_processes_start_together_share_the_queue_and_take_over_from_a_frozen_on
 
 
 def freeze(lab, database_url):
-    """Between two of its transactions, since one that is frozen inside would hold its locks."""
+    """Stop it between two of its transactions, as inside one it would hold its locks, and let its leases run out."""
     database = Database(database_url)
     with database.write() as connection:
         if database.is_postgres:
@@ -105,6 +113,8 @@ def freeze(lab, database_url):
         if database.is_postgres:
             waiting = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = current_database()"
             connection.exec_driver_sql(f"{waiting} AND pid <> pg_backend_pid()")
+        its_jobs = evaluations.update().where(evaluations.c.worker.endswith(f":{lab.process.pid}"))
+        connection.execute(its_jobs.values(lease_ends=0))
     database.close()
 
 
@@ -114,7 +124,7 @@ def test_a_stream_of_tiny_jobs_spreads_to_processes_that_change_nothing_and_may_
 
     def stream():
         batch = {"base": formula(seed=1), "points": [{}] * 20 + [formula("y = sqrt(x - 9)")]}
-        *good, bad = lab.client.post("/v1/batches", json=batch, headers={"Prefer": "wait=60"}).json()["rows"]
+        *good, bad = lab.client.post("/v1/batches", json=batch).json()["rows"]
         assert all(lab.record(row["id"])["result"] == expected for row in good)
         assert "sqrt" in bad["error"]
         return [entry["message"] for entry in lab.log()]

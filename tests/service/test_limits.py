@@ -12,7 +12,7 @@ JSON = {"Content-Type": "application/json"}
 @pytest.fixture(scope="module")
 def strict(tmp_path_factory):
     limits = {"max_body_size": "20kB", "max_batch_size": 4, "max_queue_length": 4, "max_memory": "1GB"}
-    with Lab(tmp_path_factory.mktemp("strict"), **limits, concurrent_jobs=2, threads=1) as lab:
+    with Lab(tmp_path_factory.mktemp("strict"), **limits, max_body_values=1000, concurrent_jobs=2, threads=1) as lab:
         yield lab
 
 
@@ -26,6 +26,18 @@ def test_body_size(strict, chunked):
     body = iter([b" " * 1000] * 21) if chunked else b" " * 20_001
     assert_problem(strict.client.post("/v1/evaluations", content=body, headers=JSON), 413, "VIRTUMET_MAX_BODY_SIZE")
     assert_problem(strict.client.post("/v1/evaluations", content=b" " * 20_000, headers=JSON), 422, "not JSON")
+
+
+def test_values_in_a_body(strict):
+    answer = strict.client.post("/v1/evaluations", json=formula(metadata={"a": [0] * 1001}))
+    assert_problem(answer, 413, "VIRTUMET_MAX_BODY_VALUES")
+
+
+def test_preparation_time(tmp_path):
+    with Lab(tmp_path, max_preparation_time=1e-9) as lab:
+        answer = lab.client.post("/v1/batches", json={"base": formula(), "points": [{}] * 100})
+        assert_problem(answer, 422, "VIRTUMET_MAX_PREPARATION_TIME")
+        assert lab.total() == 0
 
 
 def test_batch_size_and_what_a_batch_expands_to(strict):

@@ -35,7 +35,7 @@ def test_signed_events_reach_named_receivers_through_failures_and_a_restart(tmp_
                 cancelled = lab.submit(slow)
                 lab.client.post(f"/v1/evaluations/{cancelled}/cancel")
             points = {"base": formula(), "points": [{}] * 12}
-            batch = lab.client.post("/v1/batches", json=points, headers={"Prefer": "wait=60"}).json()["id"]
+            batch = lab.client.post("/v1/batches", json=points).json()["id"]
             until(lambda: 'virtumet_webhooks_pending{receiver="audit"} 0.0' in lab.client.get("/metrics").text)
 
             assert [(call["type"], call["data"]["id"], call["status"]) for call in audit.calls] == [
