@@ -13,6 +13,11 @@ from virtumet.formula.enclosure import UNBOUNDED, Bounds
 from virtumet.formula.operations import Array
 
 _RANGE = "/model/measurand_range"
+_JUMP = (
+    _RANGE,
+    "The simulated mean jumps across the observed one, at a pole or a step, so there is no solution",
+    "Leave a pole out of measurand_range. Model a display's resolution as noise, not as rounding.",
+)
 # Where a monotonic VE with no range is searched: finely over the magnitudes of physics, coarsely beyond.
 _MAGNITUDES = [
     *(float(f"1e{power}") for power in range(-300, -30, 10)),
@@ -82,7 +87,11 @@ class Inversion:
         residual = self._residual(draws)
         with np.errstate(all="ignore"):
             found = self._bracket(residual, draws)
-            return found, *refine(residual, found, _SOLVED * self.scatter)
+            roots, residuals = refine(residual, found, _SOLVED * self.scatter)
+            # A pole would also inflate the scatter, so it is told by a residual that grew as the bracket closed.
+            if self.cells and (poles := int((np.abs(residuals) > found.typical_residual()).sum())):
+                raise TrialError(*_JUMP, poles)
+        return found, roots, residuals
 
     def __call__(self, draws: Draws) -> Trials:
         found, roots, residuals = self._solve(draws)
@@ -92,12 +101,7 @@ class Inversion:
         # A bracket also closes on a pole or a jump. A VE that is proved monotonic has neither.
         missed = np.abs(residuals) > _NO_ROOT * self.scatter + rounding + 1e-300 if self.cells else False
         if count := int((missed | ~np.isfinite(residuals)).sum()):
-            raise TrialError(
-                _RANGE,
-                "The simulated mean jumps across the observed one, at a pole or a step, so there is no solution",
-                "Leave a pole out of measurand_range. Model a display's resolution as noise, not as rounding.",
-                count,
-            )
+            raise TrialError(*_JUMP, count)
         return Trials([roots], slope)
 
     def piloted(self, pilot: Draws, cells: int) -> "Inversion":

@@ -33,6 +33,11 @@ class Brackets:
         self.count[trials] += 1
         self.low[trials], self.high[trials], self.at_low[trials], self.at_high[trials] = low, high, at_low, at_high
 
+    def typical_residual(self) -> Array:
+        """Between the sizes at the two points, even if one lies right beside a root or on a pole."""
+        small, large = np.sort(np.abs([self.at_low, self.at_high]), axis=0)
+        return np.where(np.isinf(large), small, np.sqrt(small) * np.sqrt(large))
+
     @classmethod
     def none(cls, size: int) -> "Brackets":
         return cls(np.zeros(size, dtype=np.intp), *(np.full(size, np.nan) for _ in range(4)))
