@@ -62,6 +62,14 @@ def test_a_failed_transaction_leaves_nothing(database):
         assert connection.execute(select(tables.evaluations)).all() == []
 
 
+def test_sqlite_waits_for_the_disk_unless_told_not_to(tmp_path):
+    database, normal, full = migrate.open_database(f"sqlite:///{tmp_path}/virtumet.sqlite3"), 1, 2
+    for options, level in [({}, full), ({"flush": False}, normal), ({}, full)]:
+        with database.write(**options) as connection:
+            assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == level
+    database.close()
+
+
 def test_each_job_goes_to_one_of_many_workers(database):
     ids = queued(database, 40)
     start = threading.Barrier(6)

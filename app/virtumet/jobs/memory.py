@@ -1,9 +1,17 @@
 """Admission by memory: work waits until its estimated peak fits."""
 
+import gc
 import threading
 
 # Large jobs leave this share free, so that small ones can always pass them.
 _HEADROOM = 0.1
+
+
+def settle_heap() -> None:
+    """For a process that has loaded its libraries and will now run many jobs."""
+    gc.freeze()  # a full collection stops every thread, so spare it the libraries' objects
+    # glibc then keeps twice this much of freed memory. Otherwise each small job has its pages mapped anew.
+    bytes(4 * 2**20)
 
 
 class MemoryBudget:

@@ -15,6 +15,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from virtumet.jobs.memory import settle_heap
+
 if TYPE_CHECKING:
     from virtumet.engine.plan import Plan
     from virtumet.schemas.result import Result
@@ -38,6 +40,7 @@ def serve() -> None:
             raise TimeoutError
 
     answer: object = environment(None)
+    settle_heap()
     with suppress(EOFError, OSError):
         while True:
             pickle.dump(answer, sys.stdout.buffer)

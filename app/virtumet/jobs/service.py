@@ -1,6 +1,5 @@
 """One service process: its parts, and the threads that it starts and stops."""
 
-import gc
 import logging
 import threading
 import time
@@ -12,7 +11,7 @@ from functools import partial
 from virtumet.jobs.cluster import Cluster
 from virtumet.jobs.execution import Executor, Interrupted
 from virtumet.jobs.keeper import Keeper, worker_name
-from virtumet.jobs.memory import MemoryBudget
+from virtumet.jobs.memory import MemoryBudget, settle_heap
 from virtumet.jobs.metrics import Metrics
 from virtumet.jobs.plans import PlanCache
 from virtumet.jobs.processes import Children
@@ -86,7 +85,7 @@ class Service:
         # Evaluations wait for this: large packages that two threads import at once can be seen half-loaded.
         try:
             _warm_up()
-            gc.freeze()  # a full collection stops every thread, so spare it the libraries' objects
+            settle_heap()
         except Exception:
             log.exception("warm-up failed")
         finally:

@@ -45,7 +45,6 @@ def _set_up_sqlite(connection: sqlite3.Connection, _: object) -> None:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
                 raise
             time.sleep(0.02)
-    connection.execute("PRAGMA synchronous = FULL")  # an accepted job survives a power cut too
     connection.execute("PRAGMA foreign_keys = ON")
 
 
@@ -87,6 +86,19 @@ def _postgres(url: URL) -> Engine:
         raise DatabaseUnusable('PostgreSQL needs its driver. In the checkout: pip install ".[postgres]"') from None
 
 
+@contextmanager
+def _connected(engine: Engine) -> Iterator[Connection]:
+    try:
+        with engine.connect() as connection:
+            yield connection
+    except exc.DBAPIError as error:
+        if not (isinstance(error, exc.OperationalError | exc.InterfaceError) or error.connection_invalidated):
+            raise
+        raise DatabaseUnavailable(str(error.orig).strip()) from error
+    except exc.TimeoutError as error:
+        raise DatabaseUnavailable("every connection is busy") from error
+
+
 class Database:
     """Reads run outside a transaction; `write` opens one."""
 
@@ -99,6 +111,8 @@ class Database:
             raise DatabaseUnusable("Give VIRTUMET_DATABASE_URL as sqlite:///FILE or postgresql://USER@HOST/NAME.")
         self.is_postgres = parsed.get_backend_name() != "sqlite"
         self.engine = _postgres(parsed) if self.is_postgres else _sqlite(parsed)
+        # A SQLite connection drops its page cache whenever another has written, so all writes go through one.
+        self._writer = self.engine if self.is_postgres else _sqlite(parsed)
         self.location = self.engine.url.set(query={}).render_as_string(hide_password=True)
         # SQLite has one writer, and waits for its turn by sleeping. A lock hands over at once.
         self._turn: AbstractContextManager[object] = nullcontext() if self.is_postgres else threading.Lock()
@@ -111,21 +125,16 @@ class Database:
             Double,
         )
 
-    @contextmanager
-    def read(self) -> Iterator[Connection]:
-        try:
-            with self.engine.connect() as connection:
-                yield connection
-        except exc.DBAPIError as error:
-            if not (isinstance(error, exc.OperationalError | exc.InterfaceError) or error.connection_invalidated):
-                raise
-            raise DatabaseUnavailable(str(error.orig).strip()) from error
-        except exc.TimeoutError as error:
-            raise DatabaseUnavailable("every connection is busy") from error
+    def read(self) -> AbstractContextManager[Connection]:
+        return _connected(self.engine)
 
     @contextmanager
-    def write(self) -> Iterator[Connection]:
-        with self._turn, self.read() as connection, connection.begin():
+    def write(self, *, flush: bool = True) -> Iterator[Connection]:
+        """Without `flush`, a power cut may undo it. That spares SQLite's one writer a wait for the disk."""
+        with self._turn, _connected(self._writer) as connection, connection.begin():
+            if not self.is_postgres and connection.info.get("flush") != flush:
+                connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
+                connection.info["flush"] = flush
             connection.exec_driver_sql(_POSTGRES_BEGIN if self.is_postgres else "BEGIN IMMEDIATE")
             yield connection
 
@@ -163,3 +172,4 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+        self._writer.dispose()

@@ -153,14 +153,14 @@ class Leases:
         """None if another worker was quicker."""
         lease = Lease(job.id, uuid.uuid4().hex, job.deaths)
         values = {"status": "running", "lease": lease.token, "worker": self._worker, "started_at": datetime.now(UTC)}
-        with self._database.write() as connection:
+        with self._database.write(flush=False) as connection:  # if this is undone, the job is simply still queued
             claimed = connection.execute(self._claim, {"job": job.id, "seen_deaths": job.deaths, **values}).rowcount
         return lease if claimed else None
 
     def renew(self, running: Mapping[Lease, Progress | None]) -> list[Lease]:
         """Extend the leases and store their progress. Returns those that are no longer held."""
         lost = []
-        with self._database.write() as connection:
+        with self._database.write(flush=False) as connection:
             for lease in sorted(running, key=lambda lease: lease.id):  # one order of locking for everyone
                 progress = running[lease]
                 values = {"trials_done": progress and progress.done, "trials_total": progress and progress.total}
