@@ -20,7 +20,7 @@ class Drawing:
         self.texts = [label.text for label in self.labels]
 
     def ticks(self, anchor):
-        return [e for e in self.labels if e.get("text-anchor") == anchor and e.text.lstrip("-")[0].isdigit()]
+        return [e for e in self.labels if e.get("text-anchor") == anchor and e.text.lstrip("−")[0].isdigit()]
 
     def pixels(self, colour=None):
         found = [e for e in self.root.iter() if e.get("points") and colour in (None, e.get("fill"), e.get("stroke"))]
@@ -30,7 +30,7 @@ class Drawing:
         """The first shape of a colour, in the values that the tick labels give."""
         across, up = self.ticks("middle"), self.ticks("end")
         x, y = self.pixels(colour)[0].T
-        scale = np.polyfit([float(e.get("x")) for e in across], [float(e.text) for e in across], 1)
+        scale = np.polyfit([float(e.get("x")) for e in across], [float(e.text.replace("−", "-")) for e in across], 1)
         per_point = float(up[-1].text) / (float(up[0].get("y")) - float(up[-1].get("y")))
         return np.polyval(scale, x), (self.pixels(LIGHT)[0][0, 1] - y) * per_point
 

@@ -18,6 +18,7 @@ from virtumet.reports.findings import probability_text
 from virtumet.reports.markup import report_html
 from virtumet.reports.notation import degrees_of_freedom, exact, figure, share, significant, unit_of
 from virtumet.reports.pdf import report_pdf
+from virtumet.reports.typesetting import Typesetter
 
 
 class Page(HTMLParser):
@@ -75,7 +76,8 @@ def test_both_reports_hold_all_of_the_content(shape):
     pdf = squeezed(re.sub(r"Virtumet record .*?Page \d+ of \d+", "", pdf_text(pdf_of(shape))))
     result = record.result
     required = [result.digest, result.compliance.reason, *record.request.model.equations, *record.request.inputs]
-    required += [output.statement for output in result.outputs.values()] + [w.message for w in result.warnings]
+    required += [output.statement.replace("-", "−") for output in result.outputs.values()]
+    required += [warning.message for warning in result.warnings]
     content = [text for block in document_of(record).blocks for text in texts(block)]
     for text in map(squeezed, required + content):
         assert text in html
@@ -119,7 +121,15 @@ def test_a_tiny_contribution_keeps_its_sensitivity():
 def test_correlated_inputs_count_once():
     rows = table(shaped("several"), "Share,\ntotal")
     assert sorted(row["Share,\ntotal"] for name, row in rows.items() if name.endswith("(1)"))[:2] == ["", ""]
-    assert float(rows["Combined"]["Share,\nalone"].split()[0]) == pytest.approx(100, abs=3)
+    shares = [float(row["Share,\nalone"].split()[-2]) for row in rows.values() if row["Share,\nalone"]]
+    assert sum(shares) == pytest.approx(100, abs=3)
+
+
+def test_an_input_with_an_effect_never_has_a_share_of_zero():
+    record = record_of(measurement(["y = a + b"], {"a": normal(0, 1), "b": normal(0, 0.01)}))
+    budget = record.result.outputs["y"].budget
+    budget["b"] = budget["b"].model_copy(update={"first_order": 0.0})
+    assert table(record, "Share,\nalone")["b"]["Share,\nalone"] in ("< 1 %", "< 0.1 %")
 
 
 @pytest.mark.parametrize(
@@ -135,10 +145,12 @@ def test_correlated_inputs_count_once():
         ("constant", "y = 3 in every trial"),
         ("curved", "The readings contradict the virtual experiment"),
         ("noise", "The readings do not contradict the virtual experiment"),
+        ("curved", "u is that scale, as in JCGM 100"),
+        ("curved", "tails are too heavy"),
         ("gauge", "Decision: accept."),
-        ("gauge", "6 values, mean = -93.83, s = 4.26"),
-        ("many", "5000 values from -1 to 1, too many to list"),
-        ("several", "V and I -0.36"),
+        ("gauge", "6 values, mean = −93.83, s = 4.26"),
+        ("many", "5000 values from −1 to 1, too many to list"),
+        ("several", "V and I −0.36"),
         ("several", "Ellipsoidal region coverage factor 2.8"),
     ],
 )
@@ -182,9 +194,9 @@ def test_a_simulator_is_named_with_its_package(tmp_path, monkeypatch):
     [
         (exact(1e5), "100000"),
         (exact(-0.0), "0"),
-        (exact(1.234e-12), "1.234e-12"),
+        (exact(1.234e-12), "1.234e−12"),
         (significant(0.09996, 3), "0.100"),
-        (significant(-57735.0, 3), "-5.77e4"),
+        (significant(-57735.0, 3), "−5.77e4"),
         (degrees_of_freedom(4.999), "4.99"),
         (degrees_of_freedom(4 - 1e-15), "4"),
         (share(0.998, 0), "> 99 %"),
@@ -192,6 +204,8 @@ def test_a_simulator_is_named_with_its_package(tmp_path, monkeypatch):
         (share(1.001, 1), "100.0 %"),
         (unit_of("kg/m3"), "kg/m³"),
         (unit_of("J*mol^-1 * degC**-1"), "J·mol⁻¹·°C⁻¹"),
+        (unit_of("1/degC"), "°C⁻¹"),
+        (unit_of("1/m2"), "1/m²"),
         (unit_of("m2**2"), "m2**2"),
         (unit_of("cmH2O/Hz**0.5"), "cmH2O/Hz**0.5"),
         (probability_text(0.999999, 1e-6, None, 10**6), "99.9999 %"),
@@ -207,8 +221,14 @@ def test_numbers(written, text):
 
 def test_a_longer_figure_never_seems_to_round_to_another_statement():
     output = shaped("tiny").result.outputs["C"]
-    assert figure(3.8499e-15, output, in_statement=True) == "0.0038499e-12"
-    assert figure(3.851e-15, output, in_statement=True) == "0.00385e-12"
+    assert figure(3.8499e-15, output, in_statement=True) == "0.0038499e−12"
+    assert figure(3.851e-15, output, in_statement=True) == "0.00385e−12"
+
+
+def test_an_equation_wraps_between_names():
+    line = "y=" + "+".join(f"1e-3*ρ_air_{k}" for k in range(30))
+    lines = Typesetter().run(line).lines(9, 200)
+    assert "".join(lines) == line and len(lines) > 3 and all(part.endswith(("+", "*")) for part in lines[:-1])
 
 
 def test_an_input_with_almost_no_slope_is_named():

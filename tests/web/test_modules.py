@@ -26,8 +26,8 @@ def test_the_page_writes_figures_as_the_reports_do(page):
     for name, (function, calls) in cases.items():
         shown = in_module(page, "format.js", name, calls)
         assert [text.split() for text in shown] == [function(*call).split() for call in calls]
-    figures = [[1.234499, 0.074, 2], [1.23451, 0.074, 2], [-3.8499e-15, 3.8e-15, 2]]
-    assert in_module(page, "format.js", "besideStatement", figures) == ["1.234499", "1.2345", "−3.8499e−15"]
+    figures = [[1.234499, 0.074, 2], [1.23451, 0.074, 2], [-3.8499e-15, 3.8e-15, 2], [3.876e-15, 3.9e-15, 2]]
+    assert in_module(page, "format.js", "besideStatement", figures) == ["1.234499", "1.2345", "−3.8499e−15", "3.88e−15"]
 
 
 def test_numbers_are_read_rightly_or_refused(page):

@@ -55,12 +55,13 @@ def test_history_and_overlay(page, server):
     tag = uuid.uuid4().hex
     few = {"distribution": "observations", "values": [1, 2], "unit": "g"}
     for name, stated in {"one": normal(1, 1, unit="g"), "two": few, MARKUP: normal(1, 1, unit="mg")}.items():
-        server.evaluate(request_for(["y = a"], {"a": stated}, reference=f"{tag} {name}"))
+        server.evaluate(request_for(["y = a"], {"a": stated}, reference=f"{tag} {name}", limits={"y": {"upper": 1.2}}))
     page.get_by_role("link", name="History").click()
     field(page, "Search").fill(tag)
     page.wait_for_url(f"**search={tag}")
     expect(page.locator(".records li")).to_have_count(3)
     expect(page.locator(".records li").filter(has_text=f"{tag} two")).to_contain_text("Warning")
+    expect(page.locator(".records li").filter(has_text=f"{tag} two")).to_contain_text("Conformity: reject")
     page.get_by_label(f"{tag} one").check()
     page.get_by_label(f"{tag} two").check()
     press(page, "Compare")

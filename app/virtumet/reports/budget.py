@@ -96,6 +96,11 @@ def _overlooked(groups: list[Group], output: Output) -> Iterator[Text]:
     yield Text(f"{text} The law of propagation misses this part; the Monte Carlo result includes it.", "finding")
 
 
+def _alone(row: BudgetRow) -> float | None:
+    """Of an input that has an effect, a zero says only that the share is too small to resolve."""
+    return 1e-12 if row.first_order == 0 and row.total_order else row.first_order
+
+
 def _row(name: str, row: BudgetRow, shares: Row, *, unseen: bool) -> Row:
     u, distribution = row.standard_uncertainty, distribution_name(row.distribution)
     linear = ["0", "0"] if unseen else [at_most(row.sensitivity, 4), significant(row.contribution, 3)]
@@ -112,12 +117,17 @@ def _notes(groups: list[Group], output: Output, error: float | None) -> Iterator
         yield "A dash for c means that the model has no derivative there."
     if output.gum:
         yield "The contributions combine to the u of the law of propagation."
+    if any(row.dof is not None and row.distribution in ("t", "observations") for g in groups for row in g.values()):
+        yield (
+            "Where readings or a scale give a t-distribution, u is that scale, as in JCGM 100. The Monte Carlo method "
+            "draws from the t-distribution, which is wider."
+        )
     if error is None:
         yield "There are no variance shares, as the output has no variance, or a variance of zero."
     else:
         yield (
             "The shares are Sobol indices of the Monte Carlo variance: what an input causes alone (dark bar), and in "
-            "total with its interactions (light bar). Total shares overlap, so they have no sum."
+            "total with its interactions (light bar). Total shares overlap, and can add up to more than 100 %."
         )
     if error:
         yield f"A share's numerical error is up to {significant(100 * error, 2)} percentage points."
@@ -144,14 +154,14 @@ def budget_blocks(output: Output, most_rows: int) -> Iterator[Block]:
         lead, correlated = _lead(group), correlated + (len(group) > 1)
         unseen = _is_unseen(group, output)
         for name, row in group.items():
-            shares = [share(lead.first_order, decimals), share(lead.total_order, decimals)]
+            shares = [share(_alone(lead), decimals), share(lead.total_order, decimals)]
             label = f"{name} ({correlated})" if len(group) > 1 else name
             rows.append(_row(label, row, shares if row is lead else ["", ""], unseen=unseen))
             bars.append((lead.first_order or 0, lead.total_order or 0) if row is lead else None)
-    alone = None if error is None else sum(_lead(group).first_order or 0 for group in groups)
     combined = significant(output.gum.standard_uncertainty if output.gum else None, 3)
     head = ["Input", "Estimate", "u", "Unit", "Distribution", "ν", "c", "Contribution\n|c|·u", "Share,\nalone"]
-    foot = ["Combined", *[""] * 6, combined, share(alone, decimals), ""]
+    # No sum of the shares: their numerical errors add up in it, and would pass for interactions.
+    foot = ["Combined", *[""] * 6, combined, "", ""]
     shown_bars = [] if error is None else bars[:most_rows]
     yield Table([*head, "Share,\ntotal"], "tnnttnnnnn", rows[:most_rows], [foot], shown_bars).without_empty_columns()
     notes = list(_notes(groups, output, error))

@@ -8,7 +8,7 @@ from virtumet.engine.rounding import percent, with_unit
 from virtumet.reports import findings, givens
 from virtumet.reports.document import Block, Document, Facts, Heading, Text
 from virtumet.reports.evaluation import Evaluation
-from virtumet.reports.notation import at_most, count, flowing, statement_of, unit_of
+from virtumet.reports.notation import at_most, count, flowing, typeset, unit_of
 from virtumet.schemas.record import Record, Reproduction
 
 _METHODS = {
@@ -49,8 +49,8 @@ def _model_name(evaluation: Evaluation) -> str:
 def _opening(evaluation: Evaluation) -> Iterator[Block]:
     record, result = evaluation.record, evaluation.result
     coverage = f" {percent(result.coverage_probability)} coverage interval"
-    for name, output in result.outputs.items():
-        statement = statement_of(name, output, result.coverage_probability)
+    for output in result.outputs.values():
+        statement = typeset(output.statement, output.unit)
         yield Text(statement.replace(coverage, "\n" + coverage[1:], 1), "statement")
     for warning in result.warnings:
         yield Text(f"Warning ({warning.code}): {warning.message}", "warning")

@@ -14,8 +14,10 @@ from virtumet.reports.notation import (
     exact,
     figure,
     interval,
+    minus,
     p_value,
     significant,
+    typeset,
     unit_of,
 )
 from virtumet.reports.plot import plot_of, remarks
@@ -34,12 +36,13 @@ def _figures(output: Output, coverage: str) -> Iterator[Block]:
     def pair(values: list[float]) -> str:
         return ", ".join(significant(value, 2) for value in values)
 
-    def stated(value: float | None) -> str:
-        return "does not exist" if value is None else figure(value, output, in_statement=True)
+    def stated(value: float | None, *, in_statement: bool = True) -> str:
+        return "does not exist" if value is None else figure(value, output, in_statement=in_statement)
 
+    by_median = output.rounded.value_is == "median"
     u, u_error = stated(output.standard_uncertainty), significant(errors.standard_uncertainty, 2)
     rows = [
-        ["Estimate", stated(output.estimate), significant(errors.estimate, 2)],
+        ["Estimate", stated(output.estimate, in_statement=not by_median), significant(errors.estimate, 2)],
         ["Standard uncertainty", u, u_error],
         [
             f"{coverage} symmetric interval",
@@ -47,7 +50,7 @@ def _figures(output: Output, coverage: str) -> Iterator[Block]:
             pair(errors.symmetric_interval),
         ],
         [f"{coverage} shortest interval", interval(output.shortest_interval, output), pair(errors.shortest_interval)],
-        ["Median", stated(output.median), significant(errors.median, 2)],
+        ["Median", stated(output.median, in_statement=by_median), significant(errors.median, 2)],
     ]
     head = [f"Figures in {unit}" if unit else "Figure", "Monte Carlo", "Numerical error"]
     if gum:
@@ -63,6 +66,8 @@ def _figures(output: Output, coverage: str) -> Iterator[Block]:
         "This table has more digits than the statement, whose interval is rounded outward. The numerical error is "
         "the standard deviation of a figure over runs with other seeds."
     )
+    if None in (errors.estimate, errors.standard_uncertainty):
+        note += " A dash there means that the distribution's tails are too heavy for one to be given."
     yield Text(" ".join([*remarks(output), note]), "note")
 
 
@@ -134,12 +139,9 @@ def _conformity(evaluation: Evaluation, name: str) -> Iterator[Block]:
         probability += (
             f", with a numerical error of {significant(100 * conformity.numerical_error, 2)} percentage points"
         )
-    rule = conformity.rule
-    if unit := unit_of(output.unit):
-        rule = rule.replace(f" {output.unit}", f" {unit}")
     yield Heading("Conformity (JCGM 106)", 2)
     yield Text(f"Decision: {conformity.decision}.", "finding")
-    yield Facts([("Decision rule", rule), ("Probability within limits", probability)])
+    yield Facts([("Decision rule", typeset(conformity.rule, output.unit)), ("Probability within limits", probability)])
 
 
 def output_blocks(evaluation: Evaluation, name: str) -> Iterator[Block]:
@@ -170,7 +172,7 @@ def _coefficient(r: float | None) -> str:
     if r is None:
         return NONE
     decimals = next((d for d in range(3, 9) if 1 - abs(r) >= 10 ** (1 - d)), 3)
-    return f"{round(r, decimals) + 0.0:.{decimals}f}"
+    return minus(f"{round(r, decimals) + 0.0:.{decimals}f}")
 
 
 def joint_blocks(joint: Joint, p: float) -> Iterator[Block]:

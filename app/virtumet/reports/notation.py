@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from decimal import ROUND_HALF_UP, Context, Decimal
 
-from virtumet.engine.rounding import last_place, statement
+from virtumet.engine.rounding import last_place
 from virtumet.schemas.result import Output
 
 NONE = "–"
@@ -13,14 +13,15 @@ NONE = "–"
 EXACT = Context(prec=700, rounding=ROUND_HALF_UP)
 # What XML forbids, what shows as nothing, and what would reorder the text around it.
 _UNSEEN = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-_PIECES = re.compile(r"\[U\+\w+\]|(?:[0-9][eE][-+]|[^-+*/,_\[])+[-+*/,_]?|.")
+_PIECES = re.compile(r"\[U\+\w+\]|(?:[0-9][eE][-+]|[^-+*/,\[])+[-+*/,]?|.")
 SUPERSCRIPT = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _POWER = re.compile(r"(?<![\d⁰¹²³⁴-⁹ ])(?:(?:\^|\*\*)(-?[0-9]+)|(?<=[ms])([23]))(?![\w.^]|\*\*)")
+_RECIPROCAL = re.compile(r"^1 ?/ ?([°A-Za-zµμΔΩ]+)$")
 _DEGREES = re.compile(r"\b(delta_)?deg([CF])\b")
 
 
 def pieces(text: str) -> list[str]:
-    """Where a line without spaces may break: after an operator, but not within a number such as 1e-6."""
+    """Where a line without spaces may break: after an operator, but not within a name or a number like 1e-6."""
     return _PIECES.findall(text)
 
 
@@ -37,8 +38,13 @@ def visible(text: str) -> str:
     return _UNSEEN.sub(lambda found: code_point(found[0]), text.replace("\r\n", "\n").replace("\t", " "))
 
 
+def minus(text: str) -> str:
+    """A hyphen is too short to be seen as a sign in small print."""
+    return re.sub("-(?=[0-9])", "−", text)
+
+
 def _written(number: Decimal, *, plain: bool) -> str:
-    return f"{number:f}" if plain else f"{number:e}".replace("e+", "e")
+    return minus(f"{number:f}" if plain else f"{number:e}".replace("e+", "e"))
 
 
 def exact(value: float) -> str:
@@ -89,7 +95,7 @@ def figure(value: float | None, output: Output, *, in_statement: bool = False) -
     while in_statement and number.quantize(step, context=EXACT) != whole.quantize(step, context=EXACT):
         number = whole.quantize(Decimal(1).scaleb(int(number.as_tuple().exponent) - 1), context=EXACT)
     number = number.scaleb(-exponent, EXACT)
-    return f"{number if number else number.copy_abs():f}{f'e{exponent}' if exponent else ''}"
+    return minus(f"{number if number else number.copy_abs():f}{f'e{exponent}' if exponent else ''}")
 
 
 def interval(ends: Sequence[float], output: Output) -> str:
@@ -101,9 +107,10 @@ def count(number: int) -> str:
 
 
 def unit_of(unit: str | None) -> str:
-    """As it is printed: kg/m³ for kg/m3, °C for degC."""
+    """As it is printed: kg/m³ for kg/m3, °C for degC, and K⁻¹ for 1/K, whose 1 would join the number before it."""
     text = _POWER.sub(lambda found: (found[1] or found[2]).translate(SUPERSCRIPT), (unit or "").strip())
     text = _DEGREES.sub(lambda found: f"{'Δ' if found[1] else ''}°{found[2]}", text)
+    text = _RECIPROCAL.sub(r"\1⁻¹", text)
     return "" if text == "1" else re.sub(r" ?(?<!\*)\*(?!\*) ?", "·", text)
 
 
@@ -111,8 +118,10 @@ def per(unit: str) -> str:
     return f"per ({unit})" if re.search("[/· ]", unit) else f"per {unit}"
 
 
-def statement_of(name: str, output: Output, p: float) -> str:
-    return statement(name, output.rounded, unit_of(output.unit), p)
+def typeset(sentence: str, unit: str | None) -> str:
+    """A sentence of the engine, with its minus signs and its unit as they are printed."""
+    parts = sentence.split(f" {unit}") if unit_of(unit) else [sentence]
+    return f" {unit_of(unit)}".join(map(minus, parts))
 
 
 def share(fraction: float | None, decimals: int) -> str:

@@ -10,7 +10,7 @@ from itertools import pairwise
 from virtumet.engine.rounding import percent, with_unit
 from virtumet.reports.document import AMBER, DARK, INK, LIGHT, MIDDLE, MUTED, RED, Label, Plot, Shape
 from virtumet.reports.evaluation import Evaluation
-from virtumet.reports.notation import EXACT, SUPERSCRIPT, exact, per, significant, statement_of, unit_of
+from virtumet.reports.notation import EXACT, SUPERSCRIPT, exact, minus, per, significant, typeset, unit_of
 from virtumet.schemas.result import Histogram, LawOfPropagation, Output
 from virtumet.spelling import shown
 
@@ -63,7 +63,8 @@ def _scaled(ticks: list[Decimal]) -> tuple[list[str], str]:
     """The ticks' labels, and the power of ten that was taken out of them."""
     size = max(map(abs, ticks)).adjusted()
     power = 0 if -3 <= size <= 4 or (size > 0 and ticks[1] - ticks[0] < 1000) else 3 * (size // 3)
-    return [f"{tick.scaleb(-power):f}" for tick in ticks], f"10{str(power).translate(SUPERSCRIPT)}" if power else ""
+    labels = [minus(f"{tick.scaleb(-power):f}") for tick in ticks]
+    return labels, f"10{str(power).translate(SUPERSCRIPT)}" if power else ""
 
 
 def _titled(quantity: str, power: str, unit: str) -> str:
@@ -179,9 +180,10 @@ def _limits(sheet: _Sheet, limits: dict[str, float], unit: str) -> None:
 def plot_of(evaluation: Evaluation, name: str) -> Plot:
     output, label = evaluation.result.outputs[name], shown(name, 40)
     histogram, rounded, unit = output.histogram, output.rounded, shown(unit_of(output.unit), 24)
-    description = f"Probability density of {name}. {statement_of(name, output, evaluation.result.coverage_probability)}"
+    description = f"Probability density of {name}. {typeset(output.statement, output.unit)}"
+    stated_value = with_unit(minus(rounded.value), unit)
     if histogram is None:
-        text = f"{label} = {with_unit(rounded.value, unit)} in every trial: there is no density to draw."
+        text = f"{label} = {stated_value} in every trial: there is no density to draw."
         return Plot(WIDTH, 30, _FONT_SIZE, description, [], [Label(WIDTH / 2, 18, text, "middle")])
     given = (evaluation.request.limits or {}).get(name)
     sides = {"Lower": given.lower, "Upper": given.upper} if given else {}
@@ -191,13 +193,13 @@ def plot_of(evaluation: Evaluation, name: str) -> Plot:
     whole = _outline(sheet, histogram, -math.inf, math.inf)
     sheet.shapes += [Shape(whole, LIGHT)]
     sheet.legend += [(Shape([], DARK, 0.7), "Monte Carlo density")]
-    stated = with_unit(f"[{rounded.interval[0]}, {rounded.interval[1]}]", unit)
+    stated = with_unit(minus(f"[{rounded.interval[0]}, {rounded.interval[1]}]"), unit)
     coverage = f"{percent(evaluation.result.coverage_probability)} {rounded.interval_is} interval {stated}"
     sheet.add(Shape(_outline(sheet, histogram, *ends), MIDDLE), coverage)
     sheet.shapes.append(Shape(whole, DARK, 0.7))
     value = output.median if rounded.value_is == "median" or output.estimate is None else output.estimate
     inside = sheet.low <= value <= sheet.high
-    meaning = f"{rounded.value_is.capitalize()} {with_unit(rounded.value, unit)}{'' if inside else ', off the scale'}"
+    meaning = f"{rounded.value_is.capitalize()} {stated_value}{'' if inside else ', off the scale'}"
     sheet.add(Shape(sheet.upright(value) if inside else [], INK, 0.9, (1.2, 1.6)), meaning)
     if output.gum and _has_curve(output.gum):
         _curve(sheet, output.gum)

@@ -3,7 +3,7 @@
 import importlib.util
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -17,6 +17,7 @@ REGULAR, BOLD, MONO = "DejaVuSans", "DejaVuSans-Bold", "DejaVuSansMono"
 
 # A line may end at a space, except in "95 %" and "JCGM 101".
 _WORDS = re.compile(r"(?:JCGM | %|[^ ])+ *| +")
+_AFTER_UNDERSCORE = re.compile("(?<=_)(?=.)")
 
 
 @cache
@@ -58,12 +59,14 @@ class Run:
         return max(width_of(word, self.font, size) for word in re.split("[ \n]", self.text))
 
     def _parts(self, line: str, size: float, room: float) -> Iterator[str]:
-        for word in _WORDS.findall(line):
-            if width_of(word.rstrip(" "), self.font, size) <= room:
-                yield word
-                continue
-            for piece in pieces(word):
-                yield from [piece] if width_of(piece, self.font, size) <= room else piece
+        """Words. One that is wider than a line is cut at operators, failing that at underscores, or anywhere."""
+
+        def cut(text: str, ways: Sequence[Callable[[str], list[str]]]) -> Iterator[str]:
+            for part in ways[0](text):
+                is_final = len(ways) == 1 or width_of(part.rstrip(" "), self.font, size) <= room
+                yield from [part] if is_final else cut(part, ways[1:])
+
+        return cut(line, [_WORDS.findall, pieces, _AFTER_UNDERSCORE.split, list])
 
     def lines(self, size: float, room: float, indent: str = "") -> list[str]:
         """`indent` marks a line that continues the one before."""

@@ -8,7 +8,7 @@ export const minus = (text) => text.replaceAll("-", "−");
 export function significant(value, digits = 3) {
   if (value == null) return NONE;
   if (value === 0) return "0";
-  const text = Math.abs(value) < 1e-6 ? value.toExponential(digits - 1) : value.toPrecision(digits);
+  const text = Math.abs(value) < 1e-4 ? value.toExponential(digits - 1) : value.toPrecision(digits);
   return minus(text.replace("e+", "e"));
 }
 
@@ -27,7 +27,7 @@ export function besideStatement(value, scale, digits) {
   let more = 1;
   const text = () => toScale(value, scale, digits + more);
   const isRoundedUp = () => Number(text().replace(/^−/, "").replace("−", "-")) > Math.abs(value);
-  while (more < 9 && new RegExp(`50{${more - 1}}(e|$)`).test(text()) && isRoundedUp()) more += 1;
+  while (more < 9 && text().split("e")[0].replace(".", "").endsWith("5".padEnd(more, "0")) && isRoundedUp()) more += 1;
   return text();
 }
 
@@ -71,13 +71,14 @@ export function probabilityText(probability, error, least, trials) {
 const POWER = /(?<![\p{N} ])(?:(?:\^|\*\*)(-?\d+)|(?<=[ms])([23]))(?![\p{L}\p{N}_.^]|\*\*)/gu;
 const raised = (digits) => digits.replace(/./g, (digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit] ?? "⁻");
 
-/** As it is printed: kg/m³ for kg/m3, °C for degC. */
+/** As it is printed: kg/m³ for kg/m3, °C for degC, and K⁻¹ for 1/K, whose 1 would join the number before it. */
 export const unitText = (unit) =>
   (unit ?? "")
     .trim()
     .replace(POWER, (_, a, b) => raised(a ?? b))
     .replace(/\b(delta_)?deg([CF])\b/g, (_, delta, scale) => `${delta ? "Δ" : ""}°${scale}`)
     .replace(/ ?(?<!\*)\*(?!\*) ?/g, "·")
+    .replace(/^1 ?\/ ?([°A-Za-zµμΔΩ]+)$/, "$1⁻¹")
     .replace(/^1$/, "");
 
 export const withUnit = (text, unit) =>

@@ -4,7 +4,7 @@ import { get, recordLink, recordPath } from "./api.js";
 import { badge, button, fill, h, hint, notice } from "./dom.js";
 import { row, selectField, textField } from "./form/fields.js";
 import { moment, titleOf, typeset } from "./format.js";
-import { warningsOf } from "./result/lead.js";
+import { conformityBadge, warningsOf } from "./result/lead.js";
 
 const STATUSES = ["succeeded", "failed", "cancelled", "running", "queued"];
 const MOST_COMPARED = 3;
@@ -17,7 +17,10 @@ const results = new Map();
 async function fetchResult({ id, status }) {
   if (status !== "succeeded" || results.has(id)) return;
   const { result } = await get(recordPath(id));
-  const statements = Object.values(result.outputs).map(({ statement, unit }) => typeset(statement, unit));
+  const statements = Object.values(result.outputs).map(({ statement, unit, conformity }) => ({
+    text: typeset(statement, unit),
+    conformity,
+  }));
   results.set(id, { statements, warnings: warningsOf(result) });
 }
 
@@ -89,7 +92,7 @@ export async function historyPage({ view, setTitle, signal, query }) {
         "div",
         {},
         status !== "succeeded" && badge(status === "failed" ? "bad" : "plain", status),
-        results.get(id)?.statements.map((statement) => h("p", {}, statement)),
+        results.get(id)?.statements.map(({ text, conformity }) => h("p", {}, text, " ", conformityBadge(conformity))),
         results.get(id)?.warnings.map((message) => h("small", {}, badge("warning", "Warning"), " ", message)),
       ),
     );

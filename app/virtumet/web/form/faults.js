@@ -50,7 +50,11 @@ function nameOf(place) {
 export function showFaults(form, summary, faults) {
   const places = new Map([...form.querySelectorAll("[data-pointer]")].map((place) => [place.dataset.pointer, place]));
   places.forEach(clearFault);
-  const placed = faults.map((fault) => ({ ...fault, place: placeOf(places, fault.pointer) }));
+  const placed = faults.map(({ pointer, detail }) => ({
+    pointer,
+    detail: detail.replace("set check_units to false", "untick “Check and convert units”"),
+    place: placeOf(places, pointer),
+  }));
   for (const { place, detail } of placed.filter((fault) => fault.place)) {
     showFault(place, detail);
     reveal(place);

@@ -12,6 +12,7 @@ const INTERACTION = 0.02;
 
 const clamp = (fraction) => Math.min(Math.max(fraction, 0), 1);
 const sum = (values) => values.reduce((total, value) => total + value, 0);
+const isStudent = (row) => row.dof != null && ["t", "observations"].includes(row.distribution);
 const interacts = (row) => row.total_order - row.first_order >= INTERACTION;
 
 /** The inputs that share their variance shares, one alone or a correlated group. Largest first. */
@@ -29,7 +30,8 @@ const isUnseen = (group, u) =>
   group.every((row) => row.contribution != null && row.contribution < RESIDUE * u * Math.sqrt(row.total_order));
 
 function shareBar(row, decimals) {
-  const [alone, total] = [clamp(row.first_order), clamp(row.total_order)];
+  // Of an input that has an effect, a zero says only that its share alone is too small to resolve.
+  const [alone, total] = [clamp(row.first_order) || Number.MIN_VALUE, clamp(row.total_order)];
   const part = (className, width) => {
     const element = h("span", { class: className });
     element.style.width = `${100 * width}%`;
@@ -117,6 +119,9 @@ export function budgetCard(title, { budget, standard_uncertainty: u, unit, gum }
         "Contribution = |sensitivity| × standard uncertainty. ",
         gum && `By the law of propagation they combine to ${withUnit(significant(gum.standard_uncertainty), unit)}`,
         gum && (groups.length < rows.length ? ", with their correlations. " : ". "),
+        rows.some(isStudent) &&
+          "Where readings or a scale give a t-distribution, the standard uncertainty is that scale, as in JCGM 100. " +
+            "The Monte Carlo method draws from the t-distribution, which is wider. ",
         error > 0 && `A share’s numerical error is up to ${significant(100 * error, 2)} percentage points.`,
         !hasShares && "There is no variance to share out.",
       ),

@@ -35,14 +35,15 @@ export function jointCard(joint) {
 
 export function consistencyCard(consistency) {
   if (!consistency) return null;
-  const { consistent, significance, scatter, shape, mean } = consistency;
-  const level = `at the ${percent(significance)} level`;
+  const { consistent, p_value, significance, scatter, shape, mean } = consistency;
+  const pText = (p) => `p\u00a0${p ? `=\u00a0${significant(p, 2)}` : "≈\u00a00"}`;
+  const level = `at the ${percent(significance)} level (the tests combined: ${pText(p_value)})`;
   const [tone, title, meaning] = {
     true: ["good", "Consistent. ", `The readings do not contradict the virtual experiment ${level}.`],
     false: ["warning", "Inconsistent. ", `The readings contradict the virtual experiment ${level}.`],
     null: ["plain", "Not tested. ", "These readings allow no test."],
   }[consistent];
-  const test = (each) => each && `p ${each.p_value ? `= ${significant(each.p_value, 2)}` : "≈ 0"}. ${each.method}`;
+  const test = (each) => each && `${pText(each.p_value)}. ${each.method}`;
   return card(
     "Fit to the real readings",
     notice(tone, h("strong", {}, title), meaning),

@@ -13,11 +13,13 @@ export function warningsOf({ warnings, compliance }) {
 export const warningNotices = (result) =>
   warningsOf(result).map((message) => notice("warning", h("strong", {}, "Warning. "), message));
 
+export const conformityBadge = (conformity) =>
+  conformity && badge(conformity.decision === "accept" ? "good" : "bad", `Conformity: ${conformity.decision}`);
+
 export function statements({ result }) {
   const statement = ({ statement: stated, unit, conformity }) => {
     const text = typeset(stated, unit);
     const cut = text.search(/[\d.]+\s% coverage interval /);
-    const accepted = conformity?.decision === "accept";
     return h(
       "div",
       { class: "stated" },
@@ -26,7 +28,7 @@ export function statements({ result }) {
         { class: "statement" },
         cut > 0 ? [h("strong", {}, text.slice(0, cut)), h("span", {}, text.slice(cut))] : text,
       ),
-      conformity && badge(accepted ? "good" : "bad", accepted ? "Conformity: accept" : "Conformity: reject"),
+      conformityBadge(conformity),
     );
   };
   const outputs = Object.values(result.outputs).map(statement);

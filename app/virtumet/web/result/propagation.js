@@ -54,11 +54,14 @@ export function propagationCard(title, { request, result }, output) {
         .join(", "),
       unit,
     );
-  const moment = (value) =>
-    value == null ? "does not exist" : withUnit(besideStatement(value, scale, request.significant_digits), unit);
+  const moment = (value, isStated = true) => {
+    if (value == null) return "does not exist";
+    return isStated ? withUnit(besideStatement(value, scale, request.significant_digits), unit) : figure(value);
+  };
+  const byMedian = output.rounded.value_is === "median";
   const p = percent(result.coverage_probability);
   const rows = [
-    ["Estimate", moment(output.estimate), error(errors.estimate), figure(gum?.estimate)],
+    ["Estimate", moment(output.estimate, !byMedian), error(errors.estimate), figure(gum?.estimate)],
     [
       "Standard uncertainty",
       moment(output.standard_uncertainty),
@@ -67,7 +70,7 @@ export function propagationCard(title, { request, result }, output) {
     ],
     [`${p} symmetric interval`, ends(output.symmetric_interval), error(errors.symmetric_interval), ends(gum?.interval)],
     [`${p} shortest interval`, ends(output.shortest_interval), error(errors.shortest_interval), NONE],
-    ["Median", moment(output.median), error(errors.median), NONE],
+    ["Median", moment(output.median, byMedian), error(errors.median), NONE],
   ];
   const dof = gum?.effective_dof == null ? "infinite" : degreesOfFreedom(gum.effective_dof);
   return card(
@@ -78,5 +81,11 @@ export function propagationCard(title, { request, result }, output) {
       hint(
         `Law of propagation: U = ${withUnit(significant(gum.expanded_uncertainty, digits), unit)} with k = ${gum.coverage_factor.toFixed(2)}; effective degrees of freedom: ${dof}.`,
       ),
+    hint(
+      "This table has more digits than the statement, whose interval is rounded outward. ",
+      "The numerical error is the standard deviation of a figure over runs with other seeds.",
+      errors.standard_uncertainty == null &&
+        " A dash there means that the distribution’s tails are too heavy for one to be given.",
+    ),
   );
 }

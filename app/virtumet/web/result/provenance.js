@@ -11,7 +11,7 @@ const COMPLIANCE = {
   approximate: ["warning", "Only an approximation to JCGM 101. "],
 };
 
-export function methodCard({ id, seed, result, environment }) {
+export function methodCard({ id, seed, request, result, environment }) {
   const { status, reason, basis, points } = result.compliance;
   const y0 = result.y0 != null && withUnit(toScale(result.y0), Object.values(result.outputs)[0].unit);
   const [tone, title] = COMPLIANCE[status];
@@ -26,7 +26,7 @@ export function methodCard({ id, seed, result, environment }) {
           : `Checked numerically${points ? ` at ${count(points)} points` : ""}`,
       ],
       ["Method", METHODS[result.method] + (y0 ? `, at y₀ = ${y0}` : "")],
-      ["Trials", count(result.trials)],
+      ["Trials", count(result.trials) + (request.trials === "adaptive" ? ", chosen adaptively" : "")],
       ["Seed", String(seed)],
       ["Digest", h("code", {}, result.digest)],
       ["Record", h("code", {}, id)],
@@ -40,17 +40,20 @@ export function methodCard({ id, seed, result, environment }) {
   );
 }
 
+const inFull = (values) => values.map((value) => toScale(value)).join(", ");
+
 function statedText(stated) {
-  if (typeof stated === "number") return `Constant: ${stated}`;
+  if (typeof stated === "number") return `Constant · Value ${toScale(stated)}`;
   const { distribution: spelling, unit, description, ...parameters } = stated;
   const distribution = canonical(spelling);
   const shown = (value) =>
     Array.isArray(value)
-      ? value.slice(0, 12).join(", ") + (value.length > 12 ? `, … (${count(value.length)} in all)` : "")
-      : value;
+      ? inFull(value.slice(0, 12)) + (value.length > 12 ? `, … (${count(value.length)} in all)` : "")
+      : toScale(value);
   const parts = Object.entries(parameters).map(([name, value]) => `${labelOf(distribution, name)} ${shown(value)}`);
   return [
-    [DISTRIBUTIONS[distribution].label, ...parts, unitText(unit) && `Unit\u00a0${unitText(unit)}`].filter(Boolean).join(" · "),
+    [DISTRIBUTIONS[distribution].label, ...parts].join(" · "),
+    unitText(unit) && ` · Unit\u00a0${unitText(unit)}`,
     description && h("small", {}, description),
   ];
 }
@@ -63,25 +66,25 @@ export function modelCard(request) {
   return card(
     model.measurand ? "Virtual experiment" : "Measurement model",
     model.description && hint(model.description),
-    model.equations && h("pre", {}, model.equations.join("\n")),
+    model.equations && h("pre", {}, model.equations.map((line) => h("span", {}, line))),
     facts([
       ["Simulator", model.simulator?.name],
       [
         "Measurand",
         model.measurand && [
           symbol(model.measurand),
-          model.measurand_range && `, sought in [${model.measurand_range.join(", ")}]`,
+          model.measurand_range && `, sought in [${inFull(model.measurand_range)}]`,
         ],
       ],
       ["Units", units.join(", ")],
       ["Units check", model.check_units ? null : "Switched off: the units are labels, neither checked nor converted."],
       ["Real readings", observations && statedText(observations)],
-      ["Check standard", check_standard?.toString()],
+      ["Check standard", check_standard != null ? toScale(check_standard) : null],
       ...quantities(inputs),
       ...quantities(model.noise, " (noise)"),
       [
         "Correlations",
-        correlations.map(({ between, coefficient }) => `r(${between.join(", ")}) = ${coefficient}`).join("; "),
+        correlations.map(({ between, coefficient }) => `r(${between.join(", ")}) = ${toScale(coefficient)}`).join("; "),
       ],
       ["Read together", simultaneous.map((group) => group.join(", ")).join("; ")],
       ["Metadata", metadata && h("code", {}, JSON.stringify(metadata))],
