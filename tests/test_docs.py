@@ -1,0 +1,57 @@
+"""What the manual shows is what happens."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+import virtumet
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*/README.md")])
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def shortened(whole, like):
+    return {key: shortened(whole[key], part) for key, part in like.items()} if isinstance(like, dict) else whole
+
+
+def test_the_readmes_call_gives_the_answer_that_it_shows(server):
+    [body] = re.findall(r"-d '(.*)'", "".join(blocks("README.md", "sh")))
+    [shown] = (
+        json.loads(block, parse_float=lambda x: pytest.approx(float(x))) for block in blocks("README.md", "json")
+    )
+    assert shortened(server.evaluate(json.loads(body)), shown) == shown
+
+
+def test_the_readmes_python_runs(capsys):
+    [code] = blocks("README.md", "python")
+    exec(code, {})
+    assert capsys.readouterr().out.startswith("y = 2.000, u = 0.01")
+
+
+@pytest.mark.parametrize("request_text", blocks("docs/requests.md", "json"), ids=lambda text: str(len(text)))
+def test_the_reference_pages_requests_run_without_a_warning(request_text):
+    assert virtumet.evaluate(json.loads(request_text) | {"seed": 1})["result"]["warnings"] == []
+
+
+def test_the_recipe_for_the_digest_gives_it(server, tmp_path):
+    record = server.evaluate(json.loads(blocks("docs/requests.md", "json")[1]) | {"trials": 200_000})
+    file, names = tmp_path / "samples.npy", {}
+    file.write_bytes(server.client.get(f"/v1/evaluations/{record['id']}/samples.npy").content)
+    exec(blocks("docs/validation.md", "python")[0], names)
+    assert names["digest"](file, record["result"]["block_size"]) == record["result"]["digest"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], (path, anchor)
