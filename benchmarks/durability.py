@@ -49,6 +49,7 @@ def survive(name, postgres, digests):
                 until(lambda: all(s.done() for s in senders) or any("outcome" in entry for entry in server.log()))
                 time.sleep(chance.uniform(0, 1))
                 server.kill()
+                sys.stderr.writelines(f"{entry}\n" for entry in server.log() if entry["level"] == "error")
                 server.start(port)
                 kills += 1
                 interrupted += sum("attempts" in entry for entry in server.log())

@@ -22,7 +22,16 @@ def fuzz(folder, *, seed, examples, phases):
         (server.folder / "schemathesis.toml").write_text(CONFIG)
         command = [sys.executable, "-c", "from schemathesis.cli import schemathesis; schemathesis()"]
         command += ["run", f"{server.url}/openapi.json", "--header", f"Authorization: Bearer {server.create_key()}"]
-        command += ["--phases", phases, "--seed", str(seed), "--max-examples", str(examples)]
+        command += [
+            "--phases",
+            phases,
+            "--seed",
+            str(seed),
+            "--max-examples",
+            str(examples),
+            "--request-timeout",
+            "120",
+        ]
         command += ["--generation-database", "none", "--suppress-health-check", "all", "--no-color"]
         done = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8")
         return done, [entry for entry in server.log() if entry["level"] == "error"]

@@ -109,3 +109,10 @@ def test_a_bad_setting_is_named_without_its_secret(tmp_path, name, value):
     env = {"VIRTUMET_DATABASE_URL": f"sqlite:///{tmp_path}/virtumet.sqlite3", name: value}
     outcome = CliRunner().invoke(app, ["keys", "list"], env=env, catch_exceptions=False)
     assert (outcome.exit_code, name in outcome.output, "hunter2" in outcome.output) == (2, True, False)
+
+
+def test_a_misspelt_setting_is_pointed_out(tmp_path):
+    env = {"VIRTUMET_DATABASE_URL": f"sqlite:///{tmp_path}/a.sqlite3", "VIRTUMET_MAX_TRAILS": "5", "VIRTUMET_PORT": "1"}
+    outcome = CliRunner().invoke(app, ["keys", "list"], env=env, catch_exceptions=False)
+    assert outcome.exit_code == 0
+    assert outcome.stderr == "VIRTUMET_MAX_TRAILS is not a setting, and is ignored. Did you mean VIRTUMET_MAX_TRIALS?\n"

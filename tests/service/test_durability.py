@@ -1,6 +1,7 @@
 import os
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
@@ -136,4 +137,5 @@ def test_a_stream_of_tiny_jobs_spreads_to_processes_that_change_nothing_and_may_
         first.kill()
         assert stream().count("lost a process for tiny jobs") == 1
         lab.kill()
-        until(lambda: not second.is_running() or second.status() == "zombie", what="the orphan to end")
+        with suppress(psutil.NoSuchProcess):
+            until(lambda: second.status() == "zombie", what="the orphan to end")

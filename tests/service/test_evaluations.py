@@ -6,6 +6,7 @@ import pytest
 import virtumet
 from tests.service.kit import ASYNC, Lab, X, assert_problem, box, endless, formula, unique
 from tests.serving import until
+from virtumet.api.submitting import wait_asked
 from virtumet.schemas.record import Record
 
 JSON = {"Content-Type": "application/json"}
@@ -25,6 +26,7 @@ def test_a_record_is_the_librarys_result_stored(lab):
 
     assert answer.status_code == 201
     assert lab.client.get(answer.headers["Location"]).content == answer.content
+    assert lab.record(record["id"].upper()) == record
     assert Record.model_validate(record).as_json() == record
     assert record["result"] == virtumet.evaluate(request)["result"]
     assert record["result"]["outputs"]["y"]["standard_uncertainty"] == pytest.approx(6, rel=0.04)
@@ -44,6 +46,13 @@ def test_prefer_decides_how_long_a_post_waits(lab):
     assert waited.elapsed.total_seconds() >= 1
     assert waited.headers["Location"] == f"/v1/evaluations/{waited.json()['id']}"
     assert lab.wait_for(at_once.json()["id"])["status"] == "succeeded"
+
+
+@pytest.mark.parametrize(
+    ("prefer", "seconds"), [("", 10), ("return=minimal", 10), ("wait=soon", 10), ('wait="3"', 3), ("wait=99999", 3600)]
+)
+def test_the_wait_is_ten_seconds_unless_another_is_asked_for(prefer, seconds):
+    assert wait_asked(prefer) == seconds
 
 
 def test_progress_cancel_and_a_short_job_past_long_ones(lab):
@@ -154,6 +163,10 @@ def test_the_list_filters_and_pages(lab):
 )
 def test_a_bad_filter_is_named(server, query):
     assert_problem(server.client.get(f"/v1/evaluations?{query}"), 422, query.partition("=")[0])
+
+
+def test_an_offset_whose_plus_the_url_lost_is_explained(server):
+    assert_problem(server.client.get("/v1/evaluations?created_after=2026-03-01T10:00:00+02:00"), 422, "%2B")
 
 
 @pytest.mark.parametrize("path", [NO_SUCH_ID, "%00", f"{NO_SUCH_ID}/samples.npy", f"{NO_SUCH_ID}/nothing"])

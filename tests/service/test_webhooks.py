@@ -6,6 +6,10 @@ from tests.serving import until
 from virtumet.jobs.webhooks import retry_delay
 
 
+def nothing_pending(lab, receiver):
+    return f'virtumet_webhooks_pending{{receiver="{receiver}"}} 0.0' in lab.client.get("/metrics").text
+
+
 def test_signed_events_reach_named_receivers_through_failures_and_a_restart(tmp_path, database_url):
     with receiving() as lims, receiving() as audit:
         webhooks = {
@@ -19,9 +23,10 @@ def test_signed_events_reach_named_receivers_through_failures_and_a_restart(tmp_
             until(lambda: len(lims.calls) >= 3 and audit.calls)
             assert lims.calls[1]["time"] - lims.calls[0]["time"] >= 0.1
             assert lims.calls[2]["time"] - lims.calls[1]["time"] >= 0.2
+            until(lambda: nothing_pending(lab, "audit"))  # or the kill would rightly make it come twice
             lab.kill()
-            lims.status = 204
             lab.start()
+            lims.status = 204
             until(lambda: lims.calls[-1]["status"] == 204)
 
             assert len({(call["id"], call["body"]) for call in lims.calls}) == 1
@@ -36,7 +41,7 @@ def test_signed_events_reach_named_receivers_through_failures_and_a_restart(tmp_
                 lab.client.post(f"/v1/evaluations/{cancelled}/cancel")
             points = {"base": formula(), "points": [{}] * 12}
             batch = lab.client.post("/v1/batches", json=points).json()["id"]
-            until(lambda: 'virtumet_webhooks_pending{receiver="audit"} 0.0' in lab.client.get("/metrics").text)
+            until(lambda: nothing_pending(lab, "audit"))
 
             assert [(call["type"], call["data"]["id"], call["status"]) for call in audit.calls] == [
                 ("evaluation.succeeded", job, 204),

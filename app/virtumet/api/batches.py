@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, HTTPException, Path, Response
 from fastapi.concurrency import run_in_threadpool
 
 from virtumet.api.bodies import desk_of, json_body
-from virtumet.api.dependencies import CurrentService, require_evaluate, require_read
+from virtumet.api.dependencies import CurrentService, Id, require_evaluate, require_read
 from virtumet.api.problems import problems
 from virtumet.api.submitting import CurrentCaller, created
 from virtumet.jobs import intake
@@ -18,7 +18,7 @@ from virtumet.store import batches, endings, records
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"])
 
-BatchId = Annotated[str, Path(description="The batch's `id`.")]
+BatchId = Annotated[Id, Path(description="The batch's `id`.")]
 
 _EXAMPLE = {
     "base": {"model": "generic-example", "observations": {"count": 10, "sigma": 1}, "trials": 100_000},

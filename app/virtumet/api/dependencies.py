@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Path, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from pydantic import AfterValidator
 
 from virtumet.api.bodies import desk_of
 from virtumet.api.origins import check_origin
@@ -64,7 +65,9 @@ require_read = _require(Role.READ)
 require_evaluate = _require(Role.EVALUATE)
 require_admin = _require(Role.ADMIN)
 
-RecordId = Annotated[str, Path(description="The record's `id`.")]
+# Some lab databases give a UUID back in upper case.
+Id = Annotated[str, AfterValidator(str.lower)]
+RecordId = Annotated[Id, Path(description="The record's `id`.")]
 
 
 def find_record(service: Service, record_id: str) -> StoredRecord:

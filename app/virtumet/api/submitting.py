@@ -49,7 +49,7 @@ def idempotency(owner: str | None, key: str | None, request: Request, document: 
     return Idempotency(owner or "", key, hashlib.sha256(content.encode()).hexdigest())
 
 
-def _wait_asked(prefer: str) -> float:
+def wait_asked(prefer: str) -> float:
     """RFC 7240. A preference that is not understood is ignored."""
     if match := _WAIT.search(prefer):
         return min(float(match[1]), _MAX_WAIT)
@@ -113,7 +113,7 @@ async def _caller(
             hint = did_you_mean(name, receivers) or " The operator names them in VIRTUMET_WEBHOOKS."
             raise refused("", f"'{shown(name)}' in the parameter 'notify' is not a webhook receiver.{hint}")
     names = tuple(name for name, receiver in receivers.items() if receiver.always or name in (notify or []))
-    wait = _wait_asked(",".join([prefer or "", *request.headers.getlist("prefer")[1:]]).lower())
+    wait = wait_asked(",".join([prefer or "", *request.headers.getlist("prefer")[1:]]).lower())
     return Caller(request, service, owner, key, names, asyncio.get_running_loop().time() + wait)
 
 

@@ -1,7 +1,9 @@
 """Reading the settings and opening the database, with the operator's mistakes as plain messages."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from difflib import get_close_matches
 from typing import TYPE_CHECKING, NoReturn
 
 import typer
@@ -22,6 +24,11 @@ def read_settings() -> "ServiceSettings":
 
     from virtumet.service_settings import ServiceSettings
 
+    # A misspelt name would otherwise pass for a setting, and leave the default database or limit in force.
+    known = [name.upper() for name in ServiceSettings.model_fields]
+    for name in (variable[9:] for variable in map(str.upper, os.environ) if variable.startswith("VIRTUMET_")):
+        if name not in known and (close := get_close_matches(name, known, 1, 0.8)):
+            typer.echo(f"VIRTUMET_{name} is not a setting, and is ignored. Did you mean VIRTUMET_{close[0]}?", err=True)
     try:
         return ServiceSettings()
     except ValidationError as error:

@@ -69,7 +69,7 @@ class Keeper:
             for lost in workers.leases.renew({lease: run.progress for lease, run in runs.items()}):
                 runs[lost].stop.set()
         if take_back:
-            for lease in workers.leases.held(expired=True).keys() - runs.keys():
+            for lease in workers.leases.held(expired=True).keys() - {run.lease for run in workers.runs()}:
                 self._take_back(lease)
         # Jobs start without this, unless another process queued them on SQLite or an announcement was lost.
         workers.wake(lane for status, lane in queue.lengths(workers.executor.database) if status == "queued")

@@ -85,6 +85,8 @@ def samples_of(service: Service, record: Record) -> Samples:
     if model.simulator is not None:
         return Samples(names, result.trials, _BUFFERS, stored)
     plan = prepare(record.request, service.settings)
-    # Regenerating needs a run's working memory, but never holds all the samples.
-    working = min(plan.memory - 8 * result.trials * len(names), 8 * _BUFFERS)
+    # Regenerating needs a run's working memory, but never holds all the samples. `conditional` holds its mixture.
+    working = plan.memory - 8 * result.trials * len(names)
+    if result.method != "conditional":
+        working = min(working, 8 * _BUFFERS)
     return Samples(names, result.trials, _BUFFERS + max(working, 0), lambda: regenerate(plan, result))

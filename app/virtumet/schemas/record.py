@@ -167,6 +167,8 @@ def _iso(text: object) -> object:
     # Pydantic would take 20260301 for seconds since 1970.
     if isinstance(text, str) and not re.match(r"\d{4}-\d\d-\d\d", text):
         raise ValueError("give a date such as 2026-03-01, or a time such as 2026-03-01T14:30:00Z")
+    if isinstance(text, str) and re.search(r":[\d.]+ \d", text):
+        raise ValueError("a URL turns the offset's + into a space, so write it as %2B")
     return text
 
 
