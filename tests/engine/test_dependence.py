@@ -102,3 +102,9 @@ def test_proportional_outputs_span_one_dimension():
     joint = result(measurement(["q = a", "p = -3*a"], {"a": normal(0, 1)}, model={"outputs": ["q", "p"]}))["joint"]
     assert joint["correlation"][0] == pytest.approx([1, -1])
     assert [joint["ellipsoid_factor"], joint["rectangle_factor"]] == pytest.approx([1.96, 1.96], abs=0.015)
+
+
+def test_rounding_adds_no_dimension_to_a_coverage_region():
+    inputs = dict.fromkeys("ab", normal(1e7, 1e-4))
+    joint = result(measurement(["p = a", "q = b", "s = a + b"], inputs, model={"outputs": ["p", "q", "s"]}))["joint"]
+    assert joint["ellipsoid_factor"] == pytest.approx(math.sqrt(stats.chi2.ppf(0.95, 2)), abs=0.015)

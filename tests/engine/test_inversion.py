@@ -20,6 +20,9 @@ def around(mean, sigma=0.1):
         ("exp(-z*y*1e9)", lambda x, z: -np.log(x) / z / 1e9, None, "proved"),
         ("z*ln(y)*0.1", lambda x, z: np.exp(10 * x / z), None, "proved"),
         ("1/(y - z)", lambda x, z: z + 1 / x, [1.11, 9], "proved"),
+        ("-z/y", lambda x, z: -z / x, [-10, 0], "proved"),
+        ("-z/ln(y)", lambda x, z: np.exp(-z / x), [0, 1], "proved"),
+        ("exp(600*(y - z))", lambda x, z: z + np.log(x) / 600, None, "proved"),
         ("where(y > 4*z, 3*y - 8*z, y)", lambda x, z: np.where(x > 4 * z, (x + 8 * z) / 3, x), [0, 9], "checked"),
         ("z*y*(10 - y)", lambda x, z: 5 - np.sqrt(25 - x / z), [0, 7], "checked"),
     ],
@@ -52,7 +55,8 @@ def test_y0_never_chooses_between_solutions():
         ("z*tanh(y)", None, "no solution"),
         ("z*y + 10*floor(y)", [0, 2], "jumps across"),
         ("z/(y - 1)", [0, 1.1], "jumps across"),
-        ("z/(y - 1)", [0.875, 1.125], "jumps across"),
+        ("z/(y - 1)", [0.875, 1.125], "no solution"),
+        ("z/y", [-10, 0], "no solution"),
         ("1/(y - z)", [0.85, 1.12], "jumps across"),
         ("5*z*tan(y)", [1, 2], "jumps across"),
     ],
@@ -61,6 +65,24 @@ def test_no_solution_or_several_is_an_error_that_says_so(reading, bounds, words)
     request = experiment(f"x = {reading}", Z, around(4), model={"measurand_range": bounds}, trials=5000)
     found = fault(request, virtumet.EvaluationError)
     assert found.pointer == "/model/measurand_range" and words in found.detail
+
+
+@pytest.mark.parametrize(
+    ("reading", "model"),
+    [
+        ("round((y + w)/0.01)*0.01", {"noise": {"w": normal(0, 0.001)}, "measurand_range": [0, 220]}),
+        ("4*(1 - exp(-y))", {"measurand_range": [0, 50]}),
+    ],
+)
+def test_a_flat_stretch_at_the_observed_mean_is_several_solutions(reading, model):
+    request = experiment(f"x = {reading}", {}, {"values": [4.0] * 4}, model=model, trials=1000)
+    assert "whole stretch" in fault(request, virtumet.EvaluationError).detail
+
+
+def test_a_range_in_degrees_may_end_at_the_pole_of_tan():
+    model = {"measurand_range": [0, 90], "units": {"y": "deg"}}
+    y = output(experiment("x = tan(y)", {}, around(1, 0), model=model, trials=100))
+    assert y["estimate"] == pytest.approx(45)
 
 
 def test_the_law_of_propagation_goes_through_the_implied_model():

@@ -59,3 +59,13 @@ def test_a_slope_that_reaches_zero_leaves_no_moments(slope, z, exists):
 )
 def test_a_variance_that_a_few_trials_dominate_gets_a_warning(expression, a, heavy):
     assert ("heavy_tails" in codes(result(measurement(f"y = {expression}", {"a": a})))) == heavy
+
+
+@pytest.mark.parametrize("trials", [10**6, "adaptive"])
+def test_a_variance_that_runs_away_does_not_blur_the_statement(trials):
+    options = {"max_trials": 10**6} if trials == "adaptive" else {}
+    found = result(measurement("y = 1/z", {"z": rectangular(0, 1)}, trials=trials, significant_digits=1, **options))
+    y = found["outputs"]["y"]
+    assert (y["rounded"]["value_is"], y["gum"]["validation"]["validated"]) == ("median", False)
+    assert y["symmetric_interval"] == pytest.approx([1 / 0.975, 40], abs=y["numerical_tolerance"])
+    assert y["numerical_tolerance"] <= 5

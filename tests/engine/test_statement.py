@@ -34,8 +34,8 @@ def test_the_numerical_tolerance_of_clause_7_9_2(u, digits, tolerance):
 
 
 def test_the_statement_has_unit_probability_and_the_kind_of_interval():
-    request = measurement("y = a", {"a": normal(10, 0.3, unit="mV")}, coverage_probability=0.9545, significant_digits=1)
-    request["inputs"]["a"]["mean"] = 10.02
+    inputs = {"a": normal(10.02, 0.3, unit="mV")}
+    request = measurement("y = a", inputs, coverage_probability=0.9545, significant_digits=1)
     assert output(request)["statement"] == (
         "y = 10.0 mV, u = 0.3 mV, 95.45 % coverage interval [9.4, 10.7] mV (probabilistically symmetric)"
     )
@@ -54,6 +54,11 @@ def test_conformity_gives_probability_decision_and_rule(limits, probability, dec
     found = output(measurement("y = a", {"a": normal(10, 1, unit="V")}, limits={"y": limits}))["conformity"]
     assert found["probability"] == pytest.approx(probability, abs=4.5 * found["numerical_error"])
     assert found["decision"] == decision and words in found["rule"]
+
+
+def test_a_rounded_value_on_the_limit_conforms():
+    request = measurement("y = round(a/0.1)*0.1", {"a": normal(0.28, 0.03)}, limits={"y": {"upper": 0.3}})
+    assert output(request)["conformity"]["probability"] == pytest.approx(stats.norm(0.28, 0.03).cdf(0.35), abs=0.001)
 
 
 def test_a_decision_that_another_seed_could_change_gets_a_warning():

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import virtumet
-from tests.kit import codes, fault, figures, measurement, normal, output, rectangular, result
+from tests.kit import codes, experiment, fault, figures, measurement, normal, output, rectangular, result
 from virtumet.engine.ranks import at_ranks
 from virtumet.engine.summary import summarise
 from virtumet.engine.workers import working
@@ -71,6 +71,14 @@ def test_a_flat_density_has_no_unique_shortest_interval():
     assert codes(result(measurement("y = a", {"a": normal(0, 1)}))) == set()
 
 
+def test_a_u_shaped_density_has_a_shortest_interval_at_either_end():
+    inputs = {"a": {"distribution": "arcsine", "lower": -1, "upper": 1}, "b": normal(0, 1e-4)}
+    runs = [result(measurement("y = a + b", inputs, seed=seed, budget=False)) for seed in range(30)]
+    assert all(codes(run) == {"shortest_not_unique"} for run in runs)
+    scatter = np.std([run["outputs"]["y"]["shortest_interval"][0] for run in runs], ddof=1)
+    assert 1 / 1.5 < runs[0]["outputs"]["y"]["numerical_error"]["shortest_interval"][0] / scatter < 1.5
+
+
 def test_fewer_trials_than_clause_7_2_advises_get_a_warning():
     request = measurement("y = a", {"a": normal(0, 1)}, trials=199_999)
     assert codes(result(request)) == {"few_trials"}
@@ -82,6 +90,18 @@ def test_rounding_that_is_not_small_against_the_uncertainty_gets_a_warning():
     [warning] = [w for w in result(measurement("y = f - f0", inputs))["warnings"] if w["code"] == "precision_loss"]
     assert "deviation from a nominal value" in warning["message"]
     assert codes(result(measurement("y = f - f0", inputs | {"f": normal(4.29e14, 1000)}))) == set()
+
+
+def test_rounding_is_noticed_within_an_experiment_and_among_constants():
+    inputs = {"f0": 4.29e14, "fr": normal(4.29e14, 0.01)}
+    virtual = experiment("x = (f0 + y) - fr", inputs, {"mean": 0.123, "count": 1, "sigma": 0.01})
+    constants = measurement("y = (f + c) - f + a", {"f": 4.29e14, "c": 0.1, "a": normal(0, 1e-4)})
+    assert "precision_loss" in codes(result(virtual)) & codes(result(constants))
+
+
+def test_a_subnormal_constant_is_its_own_result():
+    y = output(measurement("y = a", {"a": 1e-310}, trials=100))
+    assert (y["estimate"], y["median"], y["standard_uncertainty"]) == (1e-310, 1e-310, 0)
 
 
 def test_an_undefined_trial_fails_the_evaluation_with_operation_and_count():

@@ -23,7 +23,9 @@ def request(equation, unit=None, **inputs):
         ("kg·m⁻³", "kg/m^3", 1),
         ("%", "ppm", 1e4),
         ("deg", "rad", math.pi / 180),
-        ("inch", "mm", 25.4),
+        ("turn/min", "rad/s", math.pi / 30),
+        ("inches", "mm", 25.4),
+        ("ms", "ns", 1e6),
         ("bar", "N/mm2", 0.1),
         ("J/(mol*K)", "mJ/mol/K", 1e3),
         ("1/degC", "ppm/K", 1e6),
@@ -68,6 +70,9 @@ def test_equations_reconcile_their_units(equation, unit, inputs, expected):
         ("a", None, {"a": (1, "furlongz")}, ["not a known unit"]),
         ("a", None, {"a": (1, "J/mol K")}, ["J/(mol*K)"]),
         ("a", None, {"a": (1, "rpm")}, ["1/min"]),
+        ("a", None, {"a": (1, "mPas")}, ["mPa*s"]),
+        ("a", None, {"a": (1, "cNm")}, ["cN*m"]),
+        ("a", "Hz", {"a": (3000, "turn/min")}, ["as 1 or as 2π"]),
         ("a + b", None, {"a": (20, "°C"), "b": (293, "K")}, ["50 K", "kelvin(t)", "delta_degC"]),
         ("a - b", None, {"a": (20, "°C"), "b": (68, "°F")}, ["mix °C with °F"]),
         ("a * b", None, {"a": (20, "°C"), "b": (2, "J/K")}, ["kelvin(t)", "t - t0"]),
@@ -77,6 +82,37 @@ def test_equations_reconcile_their_units(equation, unit, inputs, expected):
 def test_what_does_not_fit_or_is_ambiguous_is_refused(equation, unit, inputs, words):
     detail = fault(request(equation, unit, **inputs)).detail
     assert all(word in detail for word in words), detail
+
+
+@pytest.mark.parametrize(
+    ("equation", "inputs", "expected", "unit"),
+    [
+        ("a + b", {"a": (1, "mg/kg"), "b": (2, "mg/kg")}, 3, "mg/kg"),
+        ("a * b", {"a": (50, "deg"), "b": (200, "%")}, 100, "deg"),
+        ("a / b", {"a": (8, "g"), "b": (2, "cm3")}, 4, "g/cm^3"),
+        ("a + b", {"a": (20, "°C"), "b": (500, "mK")}, 20.5, "°C"),
+    ],
+)
+def test_limits_may_rely_on_a_unit_that_leaves_no_choice(equation, inputs, expected, unit):
+    found = output(request(equation, **inputs) | {"limits": {"y": {"upper": expected * 0.9}}})
+    assert (found["estimate"], found["unit"], found["conformity"]["decision"]) == (expected, unit, "reject")
+
+
+@pytest.mark.parametrize(
+    ("equation", "a", "b"),
+    [("a + b", "µm", "mm"), ("2*(a - b)", "m", "mm"), ("a*b", "mV/V/kN", "kN"), ("a*b", "m", "mm")],
+)
+def test_bare_numbers_are_refused_where_their_unit_is_not_evident(equation, a, b):
+    limited = request(equation, a=(1, a), b=(1, b)) | {"limits": {"y": {"upper": 1}}}
+    assert fault(limited).pointer == "/model/units/y"
+    observations, model = {"mean": 2, "count": 1, "sigma": 0.1}, {"units": {"y": b}}
+    observed = experiment(f"x = {equation.replace('b', 'y')}", {"a": exactly(1, a)}, observations, model=model)
+    assert fault(observed).pointer == "/model/units/x"
+
+
+def test_a_corrected_celsius_reading_is_not_taken_for_kelvins():
+    observations, model = {"mean": 293.15, "count": 1, "sigma": 0.1, "unit": "K"}, {"units": {"y": "°C", "x": "°C"}}
+    assert "kelvin(t)" in fault(experiment("x = y - c", {"c": exactly(0.1, "°C")}, observations, model=model)).detail
 
 
 def test_unchecked_units_are_labels():

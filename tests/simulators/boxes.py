@@ -44,6 +44,10 @@ def mass_sloped(y, m_Rc, rho_a, rho_W, rho_R):
 mass_sloped.slope = lambda rho_a, rho_W, rho_R: 1 / _buoyancy(rho_a, rho_W, rho_R)
 
 
+def folded(y, z):
+    return (1 + z) * np.abs(y)
+
+
 def multiplicative(y, z, rng):
     return (1 + z) * y * (1 + 0.1 * rng.standard_normal(len(y)))
 

@@ -7,12 +7,8 @@ import numpy as np
 import pytest
 
 import virtumet
+from tests.kit import codes, rectangular
 from virtumet import EvaluationError, RequestError
-
-
-def rectangular(lower, upper):
-    return {"distribution": "rectangular", "lower": lower, "upper": upper}
-
 
 GENERIC = {"inputs": {"z": rectangular(5, 10)}, "observations": {"mean": 50, "count": 1, "variance": 1}}
 MASS = {
@@ -39,10 +35,6 @@ def evaluate(simulator, case=GENERIC, *, model=None, **fields):
 
 def remote(name, case=GENERIC, noisy=False):
     return {"type": "umbridge", "server": "lab", "name": name, "arguments": ["y", *case["inputs"]], "noisy": noisy}
-
-
-def codes(result):
-    return {warning["code"] for warning in result["warnings"]}
 
 
 def assert_table(output, table, trials):
@@ -153,6 +145,16 @@ def test_a_slight_curve_or_a_kink_far_from_y0_is_caught(name, solution):
         evaluate(name, NARROW)
     with pytest.raises(virtumet.VirtumetError, match="affine"):
         evaluate(name, NARROW, method="conditional", trials=2048)
+
+
+def test_y0_does_not_choose_between_two_straight_branches():
+    with pytest.raises(EvaluationError, match=r"both at -.* Add measurand_range"):
+        evaluate("folded", y0=-20)
+
+
+def test_a_unit_that_the_simulator_may_not_expect_is_refused():
+    with pytest.raises(RequestError, match="/inputs/z/unit"):
+        evaluate("generic", model={"inputs": {"z": 7}}, inputs={"z": rectangular(500, 1000) | {"unit": "%"}})
 
 
 def test_a_curved_simulator_keeps_its_noise_while_it_is_inverted():

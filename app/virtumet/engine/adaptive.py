@@ -9,7 +9,7 @@ import numpy as np
 from virtumet.engine.existence import Existence
 from virtumet.engine.intervals import Candidates, covered, tail_ranks
 from virtumet.engine.ranks import at_ranks
-from virtumet.engine.rounding import numerical_tolerance, stand_in_for_u
+from virtumet.engine.rounding import dwarfs_interval, numerical_tolerance, stand_in_for_u
 from virtumet.engine.workers import Workers
 from virtumet.formula.operations import Array
 from virtumet.schemas.request import EvaluationRequest
@@ -43,11 +43,12 @@ class Stopping:
         self._means += change / self.batches
         self._squares += change * (figures - self._means)
 
-    def _tolerance(self, output: int, existence: Existence) -> float:
+    def _tolerance(self, output: int, existence: Existence, *, of_interval: bool) -> float:
         means, squares = self._means[output], self._squares[output]
         u = math.sqrt(means[_SD] ** 2 + (squares[_SD] + squares[_MEAN]) / self.batches)  # of all trials so far
-        scale = u if existence.has(2) and math.isfinite(u) else stand_in_for_u((means[_LOW], means[_HIGH]))
-        return numerical_tolerance(scale, self._request.significant_digits)
+        symmetric = means[_LOW], means[_HIGH]
+        by_u = existence.has(2) and math.isfinite(u) and not (of_interval and dwarfs_interval(u, symmetric))
+        return numerical_tolerance(u if by_u else stand_in_for_u(symmetric), self._request.significant_digits)
 
     def _batch_error(self, output: int, existence: Existence) -> float:
         watched = [_MEAN, _SD] if existence.has(2) else [_MEDIAN]
@@ -61,9 +62,8 @@ class Stopping:
         return max((candidates.shortest() if self._request.interval == "shortest" else candidates.symmetric()).errors)
 
     def _settled(self, samples: Array, existence: Sequence[Existence]) -> bool:
-        tolerances = [self._tolerance(output, each) for output, each in enumerate(existence)]
-
-        def excess(errors: Sequence[float]) -> float:
+        def excess(errors: Sequence[float], *, of_interval: bool = False) -> float:
+            tolerances = [self._tolerance(k, each, of_interval=of_interval) for k, each in enumerate(existence)]
             pairs = zip(errors, tolerances, strict=True)
             return max(2 * error / tolerance if tolerance else 0.0 for error, tolerance in pairs)
 
@@ -71,7 +71,7 @@ class Stopping:
         if not by_batches <= 1 or self.trials < self._next_pooled:
             self.expected = max(int(self.trials * np.fmin(by_batches, 1e6) ** 2), self._next_pooled)
             return False
-        pooled = excess([self._pooled_error(row[: self.trials]) for row in samples])
+        pooled = excess([self._pooled_error(row[: self.trials]) for row in samples], of_interval=True)
         # It sorts the tails of all trials, so it is next tried when it can be expected to pass.
         growth = min(pooled, 10) ** (3 if self._request.interval == "shortest" else 2)
         self.expected = self._next_pooled = int(self.trials * min(max(growth, 1.1), 4))

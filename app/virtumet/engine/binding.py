@@ -1,6 +1,6 @@
 """Binds a model to a request's inputs: names, units and dependence, checked and ready to run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from virtumet.engine import roles
@@ -9,7 +9,7 @@ from virtumet.engine.dependence import independent_sources
 from virtumet.engine.formulas import Formula
 from virtumet.engine.marginals import Marginal, marginal
 from virtumet.engine.sources import Source
-from virtumet.engine.unit_plan import check_unit_names, plan_units
+from virtumet.engine.unit_plan import UnitPlan, check_unit_names, plan_units
 from virtumet.errors import refused
 from virtumet.formula.graph import Conversion, build
 from virtumet.formula.parser import Equation, free_names
@@ -67,8 +67,13 @@ def _check(model: Model, inputs: Mapping[str, Distribution], settings: EngineSet
     return _Checked(equations, simulator, results, declared, marginals)
 
 
-def _formula(model: Model, checked: _Checked, observed_unit: str | None) -> tuple[Formula, Sequence[str | None]]:
-    plan = plan_units(model, checked.equations, checked.results, checked.marginals, checked.declared, observed_unit)
+def _units(model: Model, checked: _Checked, observed_unit: str | None, compared: Collection[str]) -> UnitPlan:
+    return plan_units(
+        model, checked.equations, checked.results, checked.marginals, checked.declared, observed_unit, compared
+    )
+
+
+def _formula(model: Model, checked: _Checked, plan: UnitPlan) -> Formula:
     graph, defined = build(checked.equations, checked.declared, plan.conversions)
     roots = [graph.convert(defined[n], Conversion(f)) for n, f in zip(checked.results, plan.factors, strict=True)]
     if model.measurand:
@@ -77,27 +82,31 @@ def _formula(model: Model, checked: _Checked, observed_unit: str | None) -> tupl
             if name not in used:
                 cure = "The last line must be the simulated reading."
                 raise refused(checked.declared[name], f"'{checked.results[0]}' does not depend on '{name}'. {cure}")
-    return Formula(graph, roots, model.measurand), plan.units
+    return Formula(graph, roots, model.measurand)
 
 
 def check_alone(model: Model, settings: EngineSettings) -> None:
     """All the checks that need no request."""
     checked = _check(model, model.inputs or {}, settings, complete=False)
     if checked.equations and free_names(checked.equations).keys() <= {*checked.declared, "pi", "π"}:
-        _formula(model, checked, None)
+        _formula(model, checked, _units(model, checked, None, ()))
 
 
-def bind(request: ModelRequest, observed_unit: str | None, settings: EngineSettings) -> Binding:
+def bind(
+    request: ModelRequest, settings: EngineSettings, *, observed_unit: str | None = None, limited: Collection[str] = ()
+) -> Binding:
+    """`limited` names the outputs that have tolerance limits."""
     model = request.model
     assert isinstance(model, Model), "the request must be resolved"
     checked = _check(model, request.inputs or {}, settings, complete=True)
+    compared = checked.results if model.measurand and observed_unit is None else limited
+    plan = _units(model, checked, observed_unit, compared)
     function: Formula | BlackBox
     if checked.simulator is None or model.simulator is None:
-        function, units = _formula(model, checked, observed_unit)
+        function = _formula(model, checked, plan)
     else:
-        plan = plan_units(model, (), checked.results, checked.marginals, checked.declared, observed_unit)
         arguments = {n: plan.argument_factors.get(n, 1.0) for n in checked.simulator.arguments if n in checked.declared}
-        size, vectorised, units = _CALL_SIZES[model.simulator.type], model.simulator.type == "python", plan.units
+        size, vectorised = _CALL_SIZES[model.simulator.type], model.simulator.type == "python"
         function = BlackBox(checked.simulator, arguments, plan.factors[0], model.measurand, size, vectorised)
     # In the order in which the model uses them, which is the budget's order and owes nothing to JSON's keys.
     order = checked.simulator.arguments if checked.simulator else free_names(checked.equations)
@@ -105,4 +114,4 @@ def bind(request: ModelRequest, observed_unit: str | None, settings: EngineSetti
     noise = {name: checked.marginals[name] for name in order if name in (model.noise or ())}
     sources = independent_sources(request, marginals)
     marginals |= {name: member for source in sources for name, member in source.members.items()}
-    return Binding(function, marginals, sources, noise, checked.results, units)
+    return Binding(function, marginals, sources, noise, checked.results, plan.units)

@@ -10,6 +10,7 @@ from virtumet.engine.plan import SCAN_CELLS, Plan
 from virtumet.engine.streams import Streams
 from virtumet.engine.survey import Survey
 from virtumet.errors import failed
+from virtumet.formula.enclosure import UNBOUNDED
 from virtumet.schemas.request import Method as MethodName
 from virtumet.schemas.result import Compliance, ResultWarning
 
@@ -74,12 +75,15 @@ def _affine_formula(plan: Plan, measurand: str, tally: Tally) -> Choice:
     return _affine(plan, replace(correction, y0=y0 or 0.0), "as its expression proves", warnings)
 
 
+def _guess(plan: Plan) -> float:
+    bounds = plan.measurand_range
+    return bounds[0] / 2 + bounds[1] / 2 if bounds else plan.inputs.marginals[OBSERVATIONS].estimate or 1.0
+
+
 def _start(plan: Plan) -> float:
     """The given y₀ if it is within the range, else a guess."""
-    y0, bounds = plan.request.y0, plan.measurand_range
-    if y0 is not None and (bounds is None or bounds[0] <= y0 <= bounds[1]):
-        return y0
-    return bounds[0] / 2 + bounds[1] / 2 if bounds else plan.inputs.marginals[OBSERVATIONS].estimate or 1.0
+    y0, (low, high) = plan.request.y0, plan.measurand_range or UNBOUNDED
+    return y0 if y0 is not None and low <= y0 <= high else _guess(plan)
 
 
 def _affine_black_box(plan: Plan, survey: Survey) -> Choice:
@@ -87,6 +91,8 @@ def _affine_black_box(plan: Plan, survey: Survey) -> Choice:
         survey.check_range(plan.measurand_range)
     correction = survey.with_own_slope(survey.locate(start := _start(plan)))
     assert correction.watch is not None
+    if plan.measurand_range is None and start != _guess(plan):
+        survey.require_same_solution(correction, _guess(plan))
     y0, centre, warnings = plan.request.y0, correction.y0, []
     if y0 is not None:
         if y0 != start:
@@ -157,7 +163,7 @@ def choose(plan: Plan, tally: Tally) -> Choice:
         pilot = _pilot(plan, tally)
         function.require_sound(pilot.setting(measurand, _start(plan)) if measurand else pilot)
     if measurand is None:
-        reason = "The inputs' distributions are propagated through an explicit measurement model, as in JCGM 101 7."
+        reason = "The inputs' distributions are propagated through an explicit measurement model (JCGM 101, clause 7)."
         return Choice("propagation", Propagation(function), _compliance(plan, "direct", reason, proved=True))
     if plan.request.method == "inversion":
         return _inversion(plan, measurand, tally, "Inversion of the virtual experiment was asked for.")

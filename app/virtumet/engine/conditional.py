@@ -28,7 +28,8 @@ from virtumet.formula.operations import Array
 # Few scrambles make the best use of the points; these are enough to judge the error by.
 SCRAMBLES = 8
 _BITS = 30
-_FIRST_ADAPTIVE_POINTS = 256
+# Fewer points could all miss an input's rare values, and agree on a wrong result.
+_FIRST_ADAPTIVE_POINTS = 1024
 _MOST_ADAPTIVE_POINTS = 2**17
 
 
@@ -97,8 +98,9 @@ def exported_samples(plan: Plan, mixture: Mixture) -> Iterator[Array]:
 
 def is_settled(plan: Plan, summary: Summary, existence: Existence) -> bool:
     """Whether twice the error of every stated figure is within the numerical tolerance."""
-    scale = summary.sd.value if existence.has(2) else stand_in_for_u(summary.symmetric.ends)
-    errors = [summary.mean.error, summary.sd.error] if existence.has(2) else [summary.median.error]
+    u = summary.stated_u(existence)
+    scale = stand_in_for_u(summary.symmetric.ends) if u is None else u
+    errors = [summary.median.error] if u is None else [summary.mean.error, summary.sd.error]
     errors += getattr(summary, plan.request.interval).errors
     return 2 * max(errors) <= numerical_tolerance(scale, plan.request.significant_digits)
 

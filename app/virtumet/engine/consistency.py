@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 
@@ -46,6 +47,17 @@ def _chi_squared(readings: Series) -> ConsistencyTest | None:
     tail = min(special().chdtr(readings.dof, statistic), special().chdtrc(readings.dof, statistic))
     method = f"Two-sided χ² test of the readings' variance against the stated one, {readings.dof:g} degrees of freedom."
     return ConsistencyTest(p_value=min(1.0, 2 * float(tail)), statistic=statistic, method=method)
+
+
+def _without_ties(values: list[float]) -> Array:
+    """Spreads equal readings over their display's step. The ties would otherwise count as a wrong shape."""
+    levels, counts = np.unique(values, return_counts=True)
+    if len(levels) in (1, len(values)):
+        return np.array(values)
+    shown = [Decimal(f"{level:.15g}").normalize() for level in levels if level]
+    place = min(int(each.as_tuple().exponent) for each in shown)
+    step = math.gcd(10, *(int(each.scaleb(-place)) for each in shown)) * 10.0**place
+    return np.concatenate([x + step * ((np.arange(n) + 0.5) / n - 0.5) for x, n in zip(levels, counts, strict=True)])
 
 
 def _standardised_order(readings: Array) -> Array:
@@ -124,7 +136,7 @@ def check_against_readings(plan: Plan, method: Method, tally: Tally) -> Consiste
     observations, standard = plan.request.observations, plan.request.check_standard
     if observations is None:
         return None
-    readings, values = series(observations), np.array(observations.values or ())
+    readings, values = series(observations), _without_ties(observations.values or [])
     if plan.has_own_noise:
         scatter, shape = _against_own_noise(plan, method, tally, readings, values)
     else:

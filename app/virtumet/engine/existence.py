@@ -29,9 +29,9 @@ def _from_inputs(plan: Plan, output: int) -> Existence:
     quantities = {**plan.inputs.marginals, **plan.inputs.noise}
     reaching = plan.function.names_in(output) | {OBSERVATIONS} if isinstance(plan.function, Formula) else quantities
     heavy = [
-        Existence(m.moments_below, f"'{name}' follows a t-distribution with {m.moments_below:g} degree(s) of freedom")
+        Existence(dof, f"'{name}' follows a t-distribution with {dof:g} degree{'' if dof == 1 else 's'} of freedom")
         for name, m in quantities.items()
-        if name in reaching and math.isfinite(m.moments_below)
+        if name in reaching and math.isfinite(dof := m.moments_below)
     ]
     return min(heavy, default=Existence())
 

@@ -87,14 +87,33 @@ class Candidates:
             ends.append(r + direction * int(steps[wider.argmax()] if wider.any() else room))
         return ends[0], ends[1]
 
+    def _rival(self, r: int) -> int | None:
+        """Another minimum of the width, beyond a hump, that is as low as r's within their scatter."""
+        ranks = np.unique([r, *np.linspace(0, len(self.lows) - 1, 513).astype(np.intp)])
+        lows, highs, at = self.lows[ranks], self.highs[ranks], int(ranks.searchsorted(r))
+        excess = (highs - lows) - (highs[at] - lows[at])
+        scale = excess.max() or 1.0
+        # The variance of the width's random walk, from the first rank on.
+        walk = np.cumsum([0, *((np.diff(lows) / scale) ** 2 + (np.diff(highs) / scale) ** 2) / np.diff(ranks)])
+        scatter = scale * np.sqrt(np.abs(walk - walk[at]))
+        for side in (np.arange(at, -1, -1), np.arange(at, len(ranks))):
+            beyond_a_hump = np.maximum.accumulate(excess[side]) - excess[side] > 3 * scatter[side]
+            # Four standard deviations: where the spacing changes along the way, the walk understates them by up to √3.
+            if len(rivals := side[beyond_a_hump & (excess[side] < 7 * scatter[side])]):
+                return int(ranks[rivals[excess[rivals].argmin()]])
+        return None
+
     def shortest(self) -> Interval:
         """Its position is the minimum of a parabola plus a random walk, and so settles only as M^(−1/3).
 
         If the parabola stands κ of the walk's standard deviations high at a distance h, the minimum scatters by
-        Chernoff's constant × h × κ^(−2/3). Where there is no parabola, it is anywhere (an arcsine distribution).
+        Chernoff's constant × h × κ^(−2/3). Where there is no parabola, it is anywhere, by the arcsine law.
         """
         r = self._narrowest()
         plain = self._at(r)
+        if (rival := self._rival(r)) is not None:  # a U-shaped density has one at either end
+            apart = [abs(float(ends[rival] - ends[r])) / 2 for ends in (self.lows, self.highs)]
+            return Interval(plain.ends, (apart[0], apart[1]), unique=False)
         first, last = self._not_wider(r, _CLEARLY_WIDER)
         if last - first < 200 and min(r, len(self.lows) - 1 - r) < 4:  # held against the end of the distribution
             return plain

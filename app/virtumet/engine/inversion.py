@@ -13,11 +13,6 @@ from virtumet.formula.enclosure import UNBOUNDED, Bounds
 from virtumet.formula.operations import Array
 
 _RANGE = "/model/measurand_range"
-_JUMP = (
-    _RANGE,
-    "The simulated mean jumps across the observed one, at a pole or a step, so there is no solution",
-    "Leave a pole out of measurand_range. Model a display's resolution as noise, not as rounding.",
-)
 # Where a monotonic VE with no range is searched: finely over the magnitudes of physics, coarsely beyond.
 _MAGNITUDES = [
     *(float(f"1e{power}") for power in range(-300, -30, 10)),
@@ -25,9 +20,9 @@ _MAGNITUDES = [
     *(float(f"1e{power}") for power in range(30, 301, 10)),
 ]
 _EVERYWHERE = np.array([*(-m for m in reversed(_MAGNITUDES)), 0.0, *_MAGNITUDES])
-# Against the scatter of the simulated mean about the observed one: when to stop, and what is no root at all.
-_SOLVED = 1e-9
-_NO_ROOT = 1e-3
+# At the solutions' spread over _LOOK from a root, the residual must be more than _RISE times the root's own.
+_LOOK = 64
+_RISE = 16
 
 
 @dataclass(frozen=True)
@@ -39,9 +34,10 @@ class Inversion:
     range: Bounds | None
     # The cells in which the range is scanned; None if the VE is proved monotonic.
     cells: int | None
-    # From the pilot: where the solutions of a monotonic VE mostly lie, and the scale of the residuals.
+    # From the pilot: the solutions' centre and spread, and for a monotonic VE the bracket to try first.
+    centre: float = 0.0
+    spread: float = 0.0
     near: Bounds | None = None
-    scatter: float = 0.0
 
     def _residual(self, draws: Draws) -> Residual:
         def residual(y: Any, trials: Any) -> Array:
@@ -83,33 +79,41 @@ class Inversion:
             raise TrialError(_RANGE, f"There is no solution for '{self.measurand}' {where}", cure, len(unsolved))
         return found
 
-    def _solve(self, draws: Draws) -> tuple[Brackets, Array, Array]:
+    def _require_crossing(self, residual: Residual, roots: Array, residuals: Array) -> None:
+        """A solver also reports success at a pole, at a step and on a flat stretch. A look to either side tells."""
+        reach = (self.spread + np.abs(roots - self.centre)) / _LOOK if self.spread else 1e-6 * (abs(self.centre) or 1.0)
+        reach += 1e-14 * np.abs(roots)
+        low, high = self.range or UNBOUNDED
+        missed, flat = ~np.isfinite(residuals), np.zeros(len(roots), dtype=bool)
+        for beside in (roots - reach, roots + reach):
+            there = np.abs(residual(beside.clip(low, high), np.arange(len(roots))))
+            no_rise = (there <= _RISE * np.abs(residuals)) & (low <= beside) & (beside <= high)
+            missed |= no_rise
+            flat |= no_rise & (there == 0)
+        resolution = "Model a display's resolution as noise, not as rounding."
+        if flat.any():
+            cause = f"The simulated mean equals the observed one over a whole stretch of '{self.measurand}'"
+            cure = f"{resolution} Check for saturation, and for large values whose float64 rounding hides a change."
+            raise TrialError(_RANGE, f"{cause}, so there are several solutions", cure, int(flat.sum()))
+        if missed.any():
+            cause = "The simulated mean jumps across the observed one, at a pole or a step, so there is no solution"
+            raise TrialError(_RANGE, cause, f"Leave a pole out of measurand_range. {resolution}", int(missed.sum()))
+
+    def __call__(self, draws: Draws) -> Trials:
         residual = self._residual(draws)
         with np.errstate(all="ignore"):
             found = self._bracket(residual, draws)
-            roots, residuals = refine(residual, found, _SOLVED * self.scatter)
-            # A pole would also inflate the scatter, so it is told by a residual that grew as the bracket closed.
-            if self.cells and (poles := int((np.abs(residuals) > found.typical_residual()).sum())):
-                raise TrialError(*_JUMP, poles)
-        return found, roots, residuals
-
-    def __call__(self, draws: Draws) -> Trials:
-        found, roots, residuals = self._solve(draws)
-        with np.errstate(all="ignore"):
+            roots, residuals = refine(residual, found, self.spread)
+            self._require_crossing(residual, roots, residuals)
             slope = np.nan_to_num((found.at_high - found.at_low) / (found.high - found.low), posinf=0.0, neginf=0.0)
-            rounding = 1e-14 * np.abs(draws.values[OBSERVATIONS]) + 1e-14 * np.abs(slope * roots)
-        # A bracket also closes on a pole or a jump. A VE that is proved monotonic has neither.
-        missed = np.abs(residuals) > _NO_ROOT * self.scatter + rounding + 1e-300 if self.cells else False
-        if count := int((missed | ~np.isfinite(residuals)).sum()):
-            raise TrialError(*_JUMP, count)
         return Trials([roots], slope)
 
     def piloted(self, pilot: Draws, cells: int) -> "Inversion":
         """Tuned on a few trials, which are also scanned more finely, in `cells` steps."""
-        _, roots, _ = replace(self, cells=self.cells and cells)._solve(pilot)
-        centre, spread = centre_and_spread(roots)
+        residual = self._residual(pilot)
         with np.errstate(all="ignore"):
-            _, scatter = centre_and_spread(self._residual(pilot)(np.full(pilot.size, centre), np.arange(pilot.size)))
+            roots, _ = refine(residual, replace(self, cells=self.cells and cells)._bracket(residual, pilot), 0.0)
+        centre, spread = centre_and_spread(roots)
         reach, (low, high) = 8 * spread + 1e-9 * abs(centre), self.range or UNBOUNDED
         near = None if self.cells else (max(low, centre - reach), min(high, centre + reach))
-        return replace(self, near=near, scatter=scatter)
+        return replace(self, near=near, centre=centre, spread=spread)

@@ -37,7 +37,8 @@ def _quantile(chunks: Iterable[Array], trials: int, p: float) -> float:
 def _factors(samples: Array, mean: Array, sd: Array, correlation: Array, p: float) -> tuple[float, float]:
     eigenvalues, vectors = np.linalg.eigh(correlation)
     # Outputs that depend linearly on each other span fewer dimensions, and the ellipsoid lies within those.
-    spanned = eigenvalues > 1e-12 * eigenvalues[-1]
+    rounding = min(float(np.square(np.spacing(mean) / sd)[np.diag(correlation) > 0].sum()), 1e-4)
+    spanned = eigenvalues > 1e-12 * eigenvalues[-1] + rounding
     whiten, trials = (vectors[:, spanned] / np.sqrt(eigenvalues[spanned])).T, samples.shape[1]
     distances = (np.square(np.einsum("ij,jn->in", whiten, z)).sum(axis=0) for z in _chunks(samples, mean, sd))
     largest = (np.abs(z).max(axis=0) for z in _chunks(samples, mean, sd))

@@ -73,21 +73,23 @@ def _solve(plan: Plan, measurand: str, draws: Draws, start: float, spread: float
     """Newton's method from the Monte Carlo result, which keeps it on that result's solution."""
     y, observed = start, plan.inputs.marginals[OBSERVATIONS].estimate
     low, high = plan.measurand_range or (-math.inf, math.inf)
-    for _ in range(_NEWTON_STEPS):
+    for done in range(_NEWTON_STEPS):
         step = _STEP * spread + 1e-9 * abs(y) or 1e-9
+        at = draws.setting(measurand, y)
         if isinstance(plan.function, BlackBox):
-            at = draws.setting(measurand, y)
             mean, [slope] = (
                 plan.function(at)[0],
                 plan.function.sensitivities(at, {measurand: (y - step, y + step)})[measurand],
             )
         else:
-            mean, slope = plan.function.with_slope(draws.setting(measurand, y), step)  # type: ignore[assignment]
+            mean, slope = plan.function.with_slope(at, step)  # type: ignore[assignment]
         change = float((observed - np.mean(mean)) / slope)
         if not math.isfinite(change) or (low <= y <= high and not low - 8 * spread <= y + change <= high + 8 * spread):
             break
         y += change
-        if abs(change) <= 1e-3 * step:
+        # Rounding within the model can keep the steps from ever becoming small.
+        stalled = done > 8 and abs(change) <= step + 4 * sum(plan.function.rounding(at, [measurand])) / abs(slope)
+        if abs(change) <= 1e-3 * step or stalled:
             return y, float(slope)
     return math.nan, math.nan
 

@@ -11,7 +11,7 @@ from scipy import interpolate, optimize, special
 from virtumet.engine.intervals import Interval
 from virtumet.engine.shapes import Shape, Student
 from virtumet.engine.streams import Streams
-from virtumet.engine.summary import Figure, Summary, dominating_share, histogram, histogram_edges
+from virtumet.engine.summary import Figure, Summary, conforming_range, dominating_share, histogram, histogram_edges
 from virtumet.formula.operations import Array
 from virtumet.interrupt import checkpoint
 from virtumet.schemas.request import Limits
@@ -143,10 +143,7 @@ def summarise_mixture(mixture: Mixture, streams: Streams, p: float, limits: Limi
     if edges is not None:
         bins = histogram(edges, np.maximum.accumulate([mixture.cdf(edge).mean() for edge in edges]))
     if limits is not None:
-        lower, upper = (
-            -math.inf if limits.lower is None else limits.lower,
-            math.inf if limits.upper is None else limits.upper,
-        )
+        lower, upper = conforming_range(limits)
         inside = mixture.cdf(upper) - mixture.cdf(lower)
         conforming = Figure(float(np.clip(inside.mean(), 0, 1)), _error(inside))
     mean, sd, dominated = _moments(mixture)

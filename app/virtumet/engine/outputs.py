@@ -10,7 +10,7 @@ from virtumet.engine.marginals import constant
 from virtumet.engine.plan import Plan
 from virtumet.engine.rounding import numerical_tolerance, percent, round_figures, stand_in_for_u, statement, with_unit
 from virtumet.engine.shares import Share
-from virtumet.engine.summary import Figure, Summary
+from virtumet.engine.summary import Figure, Summary, conforming_range
 from virtumet.schemas.request import Limits
 from virtumet.schemas.result import BudgetRow, Conformity, NumericalError, Output, ResultWarning
 
@@ -50,7 +50,8 @@ def _conformity(limits: Limits, conforming: Figure, value: float, value_is: str,
     )
     region = f"between {lower} and {upper}" if lower and upper else f"at least {lower}" if lower else f"at most {upper}"
     if limits.min_probability is None:
-        accepted = (limits.lower is None or value >= limits.lower) and (limits.upper is None or value <= limits.upper)
+        least, most = conforming_range(limits)
+        accepted = least <= value <= most
         rule = f"Simple acceptance (JCGM 106 8.2): accept if the {value_is} is {region}."
     else:
         accepted = conforming.value >= limits.min_probability
@@ -83,13 +84,13 @@ def _cautions(name: str, summary: Summary, existence: Existence, rounding: float
         )
     if rounding > _NOTICEABLE_ROUNDING * scale > 0:
         found["precision_loss"] = (
-            f"float64 rounding scatters '{name}' by about {rounding:.1g}, which is not small against its uncertainty "
+            f"float64 rounding moves '{name}' by about {rounding:.1g}, which is not small against its uncertainty "
             f"of {scale:.2g}. Model the deviation from a nominal value instead of the whole quantity."
         )
     if not summary.shortest.unique:
         found["shortest_not_unique"] = (
-            f"The density of '{name}' is flat, so many intervals are equally short and the shortest one's position is "
-            "arbitrary. State the symmetric interval."
+            f"The density of '{name}' is flat or has two like peaks, so several intervals are equally short and "
+            "the shortest one's position is arbitrary. State the symmetric interval."
         )
     return found
 
@@ -99,7 +100,7 @@ def describe_output(
 ) -> tuple[Output, list[ResultWarning]]:
     request, name, unit = plan.request, plan.outputs[index], plan.units[index]
     digits, p, symmetric = request.significant_digits, request.coverage_probability, summary.symmetric
-    u = summary.sd.value if existence.has(2) else None
+    u = summary.stated_u(existence)
     value, scale = (summary.median, stand_in_for_u(symmetric.ends)) if u is None else (summary.mean, u)
     tolerance = numerical_tolerance(scale, digits)
     stated = symmetric if request.interval == "symmetric" else summary.shortest
@@ -117,7 +118,7 @@ def describe_output(
         statement=statement(name, rounded, unit, p),
         rounded=rounded,
         estimate=summary.mean.value if existence.has(1) else None,
-        standard_uncertainty=u,
+        standard_uncertainty=summary.sd.value if existence.has(2) else None,
         median=summary.median.value,
         shortest_interval=list(summary.shortest.ends),
         symmetric_interval=list(symmetric.ends),

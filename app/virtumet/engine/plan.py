@@ -161,7 +161,8 @@ def _check_size(plan: Plan, settings: EngineSettings) -> None:
 def prepare(request: EvaluationRequest, settings: EngineSettings) -> Plan:
     model = request.model
     assert isinstance(model, Model) and request.seed is not None, "the request must be resolved"
-    binding = bind(request, request.observations.unit if request.observations else None, settings)
+    observed_unit = request.observations.unit if request.observations else None
+    binding = bind(request, settings, observed_unit=observed_unit, limited=request.limits or ())
     _check_fields(request, model)
     inputs, function = _inputs(request, binding, settings), binding.function
     outputs, units, form = binding.names, binding.units, None

@@ -16,6 +16,7 @@ from virtumet.interrupt import checkpoint
 Residual = Callable[[Any, Any], Array]
 
 _EPS = float(np.finfo(np.float64).eps)
+_CLOSED = 1e-8
 _MAX_ITERATIONS = 400
 
 
@@ -33,14 +34,15 @@ class Brackets:
         self.count[trials] += 1
         self.low[trials], self.high[trials], self.at_low[trials], self.at_high[trials] = low, high, at_low, at_high
 
-    def typical_residual(self) -> Array:
-        """Between the sizes at the two points, even if one lies right beside a root or on a pole."""
-        small, large = np.sort(np.abs([self.at_low, self.at_high]), axis=0)
-        return np.where(np.isinf(large), small, np.sqrt(small) * np.sqrt(large))
-
     @classmethod
     def none(cls, size: int) -> "Brackets":
         return cls(np.zeros(size, dtype=np.intp), *(np.full(size, np.nan) for _ in range(4)))
+
+
+def _where_finite(residuals: Array) -> Array:
+    """An infinity counts as outside the domain, since its sign may be that of a pole's other side."""
+    infinite = np.isinf(residuals)
+    return np.where(infinite, np.nan, residuals) if infinite.any() else residuals
 
 
 def _to_the_edge(residual: Residual, trials: Any, inside: Array, value: Array, outside: Array, found: Brackets) -> None:
@@ -49,7 +51,7 @@ def _to_the_edge(residual: Residual, trials: Any, inside: Array, value: Array, o
         if not len(trials):
             return
         middle = inside / 2 + outside / 2
-        there = residual(middle, trials)
+        there = _where_finite(residual(middle, trials))
         crossed, undefined = np.sign(there) * np.sign(value) <= 0, np.isnan(there)
         found.put(trials[crossed], inside[crossed], middle[crossed], value[crossed], there[crossed])
         outside = np.where(undefined, middle, outside)
@@ -62,7 +64,7 @@ def scan(residual: Residual, trials: Any, nodes: Array, found: Brackets) -> None
     before, previous = np.full(len(trials), np.nan), nodes[0]
     for index, node in enumerate(nodes):
         checkpoint()
-        value = residual(node, trials)
+        value = _where_finite(residual(node, trials))
         hit = np.flatnonzero((value == 0) | (np.sign(value) * np.sign(before) < 0))
         found.put(trials[hit], previous, node, before[hit], value[hit])
         edge = np.flatnonzero(np.isnan(value) != np.isnan(before)) if index else hit[:0]
@@ -73,10 +75,11 @@ def scan(residual: Residual, trials: Any, nodes: Array, found: Brackets) -> None
         before, previous = value, node
 
 
-def refine(residual: Residual, found: Brackets, tolerance: float) -> tuple[Array, Array]:
+def refine(residual: Residual, found: Brackets, spread: float) -> tuple[Array, Array]:
     """Chandrupatla's method: inverse quadratic interpolation where that is safe, else bisection.
 
-    Returns the roots and their residuals. It stops at a residual within the tolerance, or at float64's resolution.
+    Returns the roots and their residuals. A bracket is closed once it is small against both the root and the roots'
+    spread, or at float64's resolution. A small residual would prove nothing where the function is shallow.
     """
     roots, residuals = found.high.copy(), found.at_high.copy()
     trials = np.flatnonzero(residuals != 0)
@@ -95,8 +98,9 @@ def refine(residual: Residual, found: Brackets, tolerance: float) -> tuple[Array
         b_is_better = np.abs(fb) < np.abs(fa)
         best, at_best = np.where(b_is_better, b, a), np.where(b_is_better, fb, fa)
         roots[trials], residuals[trials] = best, at_best
-        least_step = (2 * _EPS * np.abs(best) + 1e-300) / np.abs(b - a)
-        going = (np.abs(at_best) > tolerance) & (least_step < 0.5)
+        size = np.abs(best)
+        least_step = (2 * _EPS * size + _CLOSED * np.minimum(size, spread) + 1e-300) / np.abs(b - a)
+        going = (at_best != 0) & (least_step < 0.5)
         if not going.all():
             trials = trials[going]
             a, b, c, fa, fb, fc, least_step = (each[going] for each in (a, b, c, fa, fb, fc, least_step))

@@ -28,6 +28,11 @@ def stand_in_for_u(symmetric: Pair) -> float:
     return (symmetric[1] - symmetric[0]) / 4
 
 
+def dwarfs_interval(u: float, symmetric: Pair) -> bool:
+    """Whether u is so large, through remote tails, that its last digit would blur the coverage interval."""
+    return u > 2 * stand_in_for_u(symmetric) > 0
+
+
 def round_figures(
     value: float, u: float | None, symmetric: Pair, interval: Pair, kind: IntervalKind, digits: int
 ) -> Rounded:
@@ -64,7 +69,7 @@ def with_unit(text: str, unit: str | None) -> str:
 def statement(name: str, rounded: Rounded, unit: str | None, p: float) -> str:
     value = with_unit(rounded.value, unit)
     if rounded.standard_uncertainty is None:
-        head = f"{name} = {value} (median; there is no standard uncertainty)"
+        head = f"{name} = {value} (median; no standard uncertainty can be stated)"
     else:
         head = f"{name} = {value}, u = {with_unit(rounded.standard_uncertainty, unit)}"
     kind = "shortest" if rounded.interval_is == "shortest" else "probabilistically symmetric"

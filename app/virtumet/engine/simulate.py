@@ -22,7 +22,7 @@ def simulate(
     request: SimulationRequest, model: Model, settings: EngineSettings, *, check: Callable[[], None] | None = None
 ) -> Simulation:
     request = with_model(request, model)
-    binding = bind(request, None, settings)
+    binding = bind(request, settings)
     if model.measurand is None:
         raise refused(
             "/model/kind", "Only a virtual experiment simulates readings. Evaluate a measurement model instead."

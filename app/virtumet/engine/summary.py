@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from virtumet.engine.existence import Existence
 from virtumet.engine.intervals import Candidates, Interval, Pair, quantile_error, rank_reach, tail_ranks
 from virtumet.engine.ranks import at_ranks, by_chunks, sliced, sort_in_place
+from virtumet.engine.rounding import dwarfs_interval
 from virtumet.engine.workers import Workers
 from virtumet.formula.operations import Array
 from virtumet.schemas.request import Limits
@@ -40,6 +42,11 @@ class Summary:
     # The part of the variance that a few extreme trials cause, if that dominates it.
     dominated: float | None
 
+    def stated_u(self, existence: Existence) -> float | None:
+        """None where the median and the intervals have to state the result."""
+        runaway = self.dominated is not None and dwarfs_interval(self.sd.value, self.symmetric.ends)
+        return self.sd.value if existence.has(2) and not runaway else None
+
 
 def _power_sums(centre: float, scale: float, chunk: Array) -> tuple[float, ...]:
     first = chunk - centre
@@ -63,8 +70,8 @@ def _moments(
 ) -> tuple[Figure, Figure, float | None]:
     """From deviations about the median, which is within one standard deviation of the mean, so nothing cancels."""
     trials, reach = len(samples), max(candidates.highs[-1] - centre, centre - candidates.lows[0])
-    if reach == 0:
-        return Figure(centre, 0.0), Figure(0.0, 0.0), None
+    if candidates.lows[0] == candidates.highs[-1]:
+        return Figure(float(candidates.lows[0]) + 0.0, 0.0), Figure(0.0, 0.0), None
     scale = math.ldexp(0.5, max(math.frexp(reach)[1], -1000))  # a power of two, against overflow of the fourth powers
     sums = by_chunks(partial(_power_sums, centre, scale), samples, workers)
     m1, m2, m3, m4 = (math.fsum(column) / trials for column in zip(*sums, strict=True))
@@ -106,9 +113,15 @@ def _bin_counts(edges: Array, chunk: Array) -> Any:
     return counts
 
 
+def conforming_range(limits: Limits) -> Pair:
+    """A value on a limit conforms, also if it is off by rounding: in float64, 3 × 0.1 is above 0.3."""
+    lower = -math.inf if limits.lower is None else limits.lower - 2 * math.ulp(limits.lower)
+    upper = math.inf if limits.upper is None else limits.upper + 2 * math.ulp(limits.upper)
+    return lower, upper
+
+
 def _conforming(samples: Array, limits: Limits, workers: Workers) -> Figure:
-    lower = -math.inf if limits.lower is None else limits.lower
-    upper = math.inf if limits.upper is None else limits.upper
+    lower, upper = conforming_range(limits)
     within = by_chunks(lambda chunk: int(np.count_nonzero((lower <= chunk) & (chunk <= upper))), samples, workers)
     probability = sum(within) / len(samples)
     return Figure(probability, math.sqrt(probability * (1 - probability) / len(samples)))
@@ -124,7 +137,8 @@ def summarise(samples: Array, p: float, limits: Limits | None, workers: Workers)
         lows, highs, middle = sliced(sort_in_place(samples, workers), stretches)
     else:
         lows, highs, middle = at_ranks(samples, stretches, workers)
-    median = float(middle[(trials - 1) // 2 - centre.start] / 2 + middle[trials // 2 - centre.start] / 2) + 0.0
+    below, above = (float(middle[rank - centre.start]) for rank in ((trials - 1) // 2, trials // 2))
+    median = (below if below == above else below / 2 + above / 2) + 0.0
     candidates = Candidates(lows, highs, trials)
     mean, sd, dominated = _moments(samples, median, candidates, workers)
     symmetric, shortest = candidates.symmetric(), candidates.shortest()

@@ -7,8 +7,9 @@ import numpy as np
 
 from virtumet.engine.black_boxes import BlackBox
 from virtumet.engine.draws import OBSERVATIONS, Draws
+from virtumet.engine.functions import TrialError
 from virtumet.engine.methods import Correction, NotAffineError, Watch, centre_and_spread, finite
-from virtumet.errors import failed
+from virtumet.errors import EvaluationError, failed
 from virtumet.formula.enclosure import UNBOUNDED, Bounds
 from virtumet.formula.operations import Array
 
@@ -84,6 +85,15 @@ class Survey:
                 return Correction(self.ve, self.measurand, y, step, watch)
             y, step = watch.centre, self.inward(watch.centre, wanted)
         raise NotAffineError("its reading does not follow the measurand in every trial")
+
+    def require_same_solution(self, found: Correction, other_start: float) -> None:
+        """y₀ must not choose between two straight branches, as those of abs(y)."""
+        try:
+            other = self.locate(other_start)
+        except (NotAffineError, TrialError, EvaluationError):
+            return  # nobody promised that the simulator works there
+        if abs(other.y0 - found.y0) > abs(found.step) + abs(other.step):
+            raise NotAffineError(f"it meets the observed mean both at {found.y0:.6g} and at {other.y0:.6g}")
 
     def with_own_slope(self, correction: Correction) -> Correction:
         """Uses the simulator's own derivative, if it offers one and that agrees with its values."""

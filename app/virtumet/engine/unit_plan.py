@@ -1,8 +1,8 @@
 """Settles a request's units once, before sampling: what is reported in which unit, and by which constant factors."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from virtumet.engine.marginals import Marginal
 from virtumet.engine.roles import equation_fault
@@ -45,7 +45,7 @@ def _quantities(marginals: Mapping[str, Marginal], declared: Mapping[str, str]) 
 
 def _stated(model: Model, name: str) -> Quantity:
     with _at(pointer("model", "units", name)):
-        # Nothing is known of a measurand's size, so one in kelvins is never taken for a small correction.
+        # Nothing is known of a measurand's size.
         return quantity(name, (model.units or {}).get(name), float("nan"))
 
 
@@ -66,25 +66,40 @@ def check_unit_names(
         _quantities(marginals, at)
 
 
-def _natural(result: Quantity, marginals: Mapping[str, Marginal], known: Mapping[str, Quantity]) -> str | None:
-    """The unit of a result that the model gives none: an input's own spelling if it fits."""
-    unit = result.unit.reduced()
-    for name in sorted(marginals):
-        if marginals[name].unit and (known[name].unit, known[name].scale) == (unit, result.scale):
-            return marginals[name].unit
+def _natural(result: Quantity, spelt: Sequence[tuple[str, Quantity]]) -> str | None:
+    """The unit of a result that the model gives none: as the request spells it, if it does."""
+    for unit in (result.unit, result.unit.reduced()):
+        for spelling, q in spelt:
+            if (q.unit, q.scale) == (unit, result.scale):
+                return spelling
     return result.scale or (None if unit == ONE else str(unit))
 
 
+def _require_evident(result: Quantity, natural: str | None, numbers: str) -> None:
+    """Numbers without a unit can only be read in a unit that leaves no choice."""
+    rest = result.unit / quantity("", natural).unit
+    if result.mixed or (rest.without_ratios() if natural else rest).factor_to(ONE) != 1:
+        raise refused(
+            pointer("model", "units", result.text),
+            f"The terms of '{result.text}' have different units, so it is not clear which one {numbers} are in. "
+            f"State the unit of '{result.text}' in the model's units.",
+        )
+
+
 def _reported(model: Model, result: Quantity, natural: str | None, observed: str | None) -> tuple[str | None, float]:
-    unit, factor = (model.units or {}).get(result.text, natural), 1.0
+    stated = (model.units or {}).get(result.text)
+    unit, factor = natural if stated is None else stated, 1.0
     with _at(pointer("model", "units", result.text)):
         target = quantity(f"the unit asked for {result.text}", unit)
-        if result.text in (model.units or {}) or observed is None:
+        if stated is not None or observed is None:
             factor = factor_between(result, target)
     if observed is None:
         return unit, factor
     with _at("/observations/unit"):
-        return observed, factor_between(result, quantity("observations", observed))
+        readings = quantity("observations", observed)
+        if stated is not None:  # t - c may be a corrected temperature, which only its stated unit shows
+            factor_between(replace(target, text=result.text), readings)
+        return observed, factor_between(result, readings)
 
 
 def plan_units(
@@ -94,8 +109,12 @@ def plan_units(
     marginals: Mapping[str, Marginal],
     declared: Mapping[str, str],
     observed: str | None,
+    compared: Collection[str],
 ) -> UnitPlan:
-    """`observed` is the unit that a VE's observations state, if any. The simulated reading is converted into it."""
+    """`observed` is the unit that a VE's observations state, if any. The simulated reading is converted into it.
+
+    `compared` names the results that meet numbers without a unit: limits, or such observations.
+    """
     stated = model.units or {}
     if not model.check_units or not (stated or observed or any(m.unit for m in marginals.values())):
         return UnitPlan([observed or stated.get(name) for name in results], [1.0] * len(results))
@@ -104,9 +123,14 @@ def plan_units(
         return _for_simulator(model, results, known, observed)
     if model.measurand:
         known[model.measurand] = _stated(model, model.measurand)
+    spellings = {name: m.unit for name, m in marginals.items()} | stated
+    spelt = [(spelling, known[name]) for name in sorted(known) if (spelling := spellings.get(name))]
     try:
         found, conversions = check_dimensions(equations, known)
-        reported = [_reported(model, found[n], _natural(found[n], marginals, known), observed) for n in results]
+        reported = [_reported(model, found[name], _natural(found[name], spelt), observed) for name in results]
+        for name, (unit, _) in zip(results, reported, strict=True):
+            if name in compared and name not in stated:
+                _require_evident(found[name], unit, "the observations" if model.measurand else "its limits")
     except (FormulaError, RequestError) as error:
         fault = equation_fault(error) if isinstance(error, FormulaError) else error.errors[0]
         missing = model.measurand and model.measurand not in stated
@@ -123,9 +147,12 @@ def _for_simulator(
     """A black box takes its arguments in the units of the model's defaults."""
     factors = {}
     for name, default in (model.inputs or {}).items():
-        if (unit := getattr(default, "unit", None)) is not None:
-            with _at(pointer("inputs", name, "unit")):
+        with _at(pointer("inputs", name, "unit")):
+            if (unit := getattr(default, "unit", None)) is not None:
                 factors[name] = factor_between(known[name], quantity(f"the default of {name}", unit))
+            elif known[name].unit != ONE:
+                cure = "Give the default its unit, or leave this one out."
+                raise UnitError(f"the default of '{name}' has no unit, so the simulator's is not known. {cure}")
     stated = model.units or {}
     if observed is not None and results[0] in stated:
         return UnitPlan([observed], [_reported(model, _stated(model, results[0]), None, observed)[1]], {}, factors)

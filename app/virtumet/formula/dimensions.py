@@ -31,6 +31,8 @@ class Quantity:
     on_scale: bool = False
     # A literal zero fits any unit.
     is_zero: bool = False
+    # Whether the unit is only one of several that its terms had.
+    mixed: bool = False
     text: str = ""
 
     @property
@@ -52,7 +54,10 @@ def _may_be_thermodynamic(q: Quantity) -> bool:
         return False
     factor = q.unit.factor_to(DEGREES["°C"])
     in_degrees = any(DEGREES[scale].powers[0] in q.unit.powers for scale in DEGREES)
-    return factor is not None and not in_degrees and not abs(q.estimate * factor) <= _LARGEST_CORRECTION
+    if factor is None or in_degrees:
+        return False
+    # A measurand's size is not known, but one in mK is no temperature that °C would be added to.
+    return factor >= 1 if np.isnan(q.estimate) else abs(q.estimate * factor) > _LARGEST_CORRECTION
 
 
 def _require_difference(q: Quantity, use: str) -> None:
@@ -72,7 +77,8 @@ def _factor(q: Quantity, target: Quantity) -> float:
     if q.scale and target.scale and q.scale != target.scale:
         raise UnitError(f"{target} and {q} mix °C with °F. {_CURES}")
     if target.on_scale and _may_be_thermodynamic(q):
-        raise UnitError(f"{q} is more than 50 K, so beside {target} it may be a temperature or a difference. {_CURES}")
+        size = f"{'may be' if np.isnan(q.estimate) else 'is'} more than 50 K"
+        raise UnitError(f"{q} {size}, so beside {target} it may be a temperature or a difference. {_CURES}")
     return factor
 
 
@@ -112,7 +118,9 @@ def _alike(operation: str, operands: Sequence[Quantity]) -> tuple[Quantity, list
     if operation in COMPARISONS or operation == "atan2":
         return Quantity(parse_unit("rad") if operation == "atan2" else ONE), factors
     is_difference = operation == "-" and all(q.on_scale for q in operands)
-    return replace(target, on_scale=target.on_scale and not is_difference), factors
+    mixed = any(q.mixed or factor != 1 for q, factor in zip(operands, factors, strict=True))
+    mixed &= target.unit != ONE and not target.on_scale
+    return replace(target, on_scale=target.on_scale and not is_difference, mixed=mixed), factors
 
 
 def _power(base: Quantity, exponent: Quantity) -> tuple[Quantity, list[float]]:
@@ -123,7 +131,7 @@ def _power(base: Quantity, exponent: Quantity) -> tuple[Quantity, list[float]]:
     power = Fraction(value).limit_denominator(1000) if exponent.exact and abs(value) <= 100 else None
     if power is None or abs(power - value) > 1e-12:
         raise UnitError(f"{base} can only be raised to an exact, simple power. Divide it by a reference value first.")
-    return Quantity(base.unit**power), [1.0, scale]
+    return Quantity(base.unit**power, mixed=base.mixed), [1.0, scale]
 
 
 def _shift(operation: str, q: Quantity) -> tuple[Quantity, Conversion]:
@@ -150,11 +158,12 @@ def _apply(operation: str, operands: Sequence[Quantity]) -> tuple[Quantity, list
         _require_difference(q, "used in a product or a function")
     match operation:
         case "*" | "/":
-            return Quantity(a.unit * b.unit if operation == "*" else a.unit / b.unit), [1.0, 1.0]
+            unit = a.unit * b.unit if operation == "*" else a.unit / b.unit
+            return Quantity(unit, mixed=(a.mixed or b.mixed) and unit != ONE), [1.0, 1.0]
         case "^":
             return _power(a, b)
         case "sqrt":
-            return Quantity(a.unit ** Fraction(1, 2)), [1.0]
+            return Quantity(a.unit ** Fraction(1, 2), mixed=a.mixed), [1.0]
         case "abs":
             return a, [1.0]
         case "round" | "floor" if a.unit.dimension or len(a.unit.powers) == 1:

@@ -59,18 +59,16 @@ class Program:
         return [known[root] for root in self._roots]
 
     def rounding(self, values: Mapping[str, Value], varying: Collection[str]) -> list[float]:
-        """About how much float64 rounding scatters each root, at one point: a running error analysis."""
+        """About how much float64 rounding moves each root, at one point: a running error analysis."""
         known = self._leaves(values)
         errors = {i: abs(known[i]) * _ROUNDOFF if self._nodes[i].name in varying else 0.0 for i in known}
-        varies = {index for index in known if self._nodes[index].name in varying}
         with np.errstate(all="ignore"):
             for index, operation, operands, _ in self._steps:
                 function, arguments = OPERATIONS[operation], [known[operand] for operand in operands]
                 value = known[index] = function(*arguments)
                 errors[index] = 0.0
-                if varies.isdisjoint(operands) or operation in STEPS:
+                if operation in STEPS:
                     continue
-                varies.add(index)
                 parts = [value * _ROUNDOFF]
                 for k, operand in enumerate(operands):
                     if errors[operand]:

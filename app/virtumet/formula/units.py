@@ -23,6 +23,11 @@ class Atom:
     symbol: str
     factor: float = field(compare=False)
     dimension: tuple[tuple[str, Fraction], ...] = field(compare=False)
+    is_angle: bool = field(default=False, compare=False)
+
+    @property
+    def is_turn(self) -> bool:
+        return self.is_angle and math.isclose(self.factor, math.tau)
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,11 @@ class Unit:
         ratio = self / other
         if ratio.dimension:
             return None
+        if self.dimension == {"[time]": -1} and ratio._angle_power() and any(a.is_turn for a, _ in ratio.powers):
+            raise UnitError(
+                f"between {self} and {other} a turn may count as 1 or as 2π. Write a rotational frequency in 1/min or "
+                "Hz, and an angular velocity in turn/min or rad/s."
+            )
         try:
             factor = math.prod(atom.factor ** float(power) for atom, power in ratio.powers)
         except OverflowError:
@@ -68,16 +78,24 @@ class Unit:
         if not 1e-250 < factor < 1e250:
             raise UnitError("the conversion between the units is beyond float64.")
         # Powers of ten come out exact, and the last bits do not depend on the order of the symbols.
-        return float(f"{factor:.15g}")
+        rounded = float(f"{factor:.15g}")
+        return _IRRATIONAL.get(rounded, rounded)
+
+    def _angle_power(self) -> Fraction:
+        return sum((power for atom, power in self.powers if atom.is_angle), Fraction())
+
+    def without_ratios(self) -> "Unit":
+        """Without %, ppm and their like."""
+        return Unit(tuple((atom, power) for atom, power in self.powers if atom.dimension or atom.is_angle))
 
     def reduced(self) -> "Unit":
         """The same dimension in fewer symbols: m·mm becomes m², and g·ppm becomes g."""
-        if len(self.powers) < 2 or not self.dimension:
-            return self if len(self.powers) < 2 else ONE
+        if len(self.powers) < 2:
+            return self
         first: dict[object, Atom] = {}
         result = ONE
-        for atom, power in self.powers:
-            if atom.dimension or atom.symbol in ("rad", "deg", "sr"):
+        for atom, power in self.without_ratios().powers:
+            if self.dimension or not atom.dimension:
                 result *= Unit(((first.setdefault(atom.dimension or atom, atom), power),))
         return result
 
@@ -91,6 +109,8 @@ class Unit:
 
 
 ONE = Unit()
+# Factors that keep all their digits, so that 90 deg is not beyond the pole of tan.
+_IRRATIONAL = {float(f"{factor:.15g}"): factor for factor in (math.pi / 180, 180 / math.pi)}
 _TEMPERATURE = (("[temperature]", Fraction(1)),)
 # The degree of each scale with a zero of its own.
 DEGREES = {
@@ -111,9 +131,10 @@ _OWN = {
 _RESPELT = {"°": "deg", "′": "arcmin", "″": "arcsec", "%RH": "%", "%rh": "%", "Ohm": "ohm", "Torr": "torr"}
 _AMBIGUOUS = {
     "rpm": "Write 1/min for a rotational frequency, or turn/min for an angular velocity.",
+    "rps": "Write 1/s for a rotational frequency, or turn/s for an angular velocity.",
     "ppt": "Write a ratio such as ng/kg or g/kg.",
     "mil": "Write thou for a thousandth of an inch, or mrad for an angle.",
-    "Nm": "Write N*m.",
+    **{f"{prefix}Nm": f"Write {prefix}N*m." for prefix in ("", "µ", "μ", "u", "m", "c", "d", "da", "k", "M")},
     "mAh": "Write mA*h.",
     "a": "Write year.",
 }
@@ -145,13 +166,18 @@ def _atom(symbol: str) -> Atom:
         registry = _registry()
         try:
             unit = registry.Unit(registry.get_name(symbol))
-            zero, one = (registry.Quantity(value, unit).to_base_units().magnitude for value in (0.0, 1.0))
+            zero, one = (registry.Quantity(value, unit).to_base_units() for value in (0.0, 1.0))
+            plural = symbol.endswith("s") and not symbol.islower() and symbol[:-1] in registry
+            plural = plural and registry.Unit(symbol[:-1]) == unit
         except Exception:  # pint raises many kinds of error for an unknown symbol
             raise UnitError(f"'{shown(symbol)}' is not a known unit.") from None
-    if zero != 0 or one <= 0:
+    if plural:  # pint would take mPas for millipascals
+        raise UnitError(f"'{symbol}' is ambiguous. Write {symbol[:-1]}*s, or {symbol[:-1]}.")
+    if zero.magnitude != 0 or one.magnitude <= 0:
         raise UnitError(f"'{symbol}' is not proportional to an SI unit. Convert it in the equations.")
     dimension = ((base, Fraction(power).limit_denominator(12)) for base, power in unit.dimensionality.items())
-    return Atom(symbol, float(one), tuple(sorted(dimension)))
+    is_angle = not unit.dimensionality and "radian" in dict(one.unit_items())
+    return Atom(symbol, float(one.magnitude), tuple(sorted(dimension)), is_angle)
 
 
 def _product(tokens: list[re.Match[str]]) -> Unit:

@@ -65,7 +65,7 @@ class Rounded(Answer):
     """The statement's figures, as text so that trailing zeros survive."""
 
     value: str
-    """The estimate, or the median if the output has no variance."""
+    """The estimate, or the median if the output has no variance or one that runs away."""
     value_is: Literal["estimate", "median"]
     """Which of the two."""
     standard_uncertainty: str | None
