@@ -13,8 +13,10 @@ from concurrent.futures import ThreadPoolExecutor
 import virtumet
 from benchmarks.serving import MASS, Client, command_line, databases, describe_machine, scratch
 from tests.serving import Server, until
+from virtumet.service_settings import ServiceSettings
 
 SENDERS = 4
+ATTEMPTS = ServiceSettings.model_fields["max_attempts"].default
 
 
 def request_of(number):
@@ -40,7 +42,7 @@ def send(url, numbers):
 
 
 def survive(name, postgres, digests):
-    chance, kills, interrupted = random.Random(1), 0, 0
+    chance, kills, interrupted, spared = random.Random(1), 0, 0, 0
     with scratch(postgres) as (folder, url), Server(folder, database_url=url) as server:
         port = int(server.url.rpartition(":")[2])
         with ThreadPoolExecutor(SENDERS) as pool:
@@ -52,7 +54,13 @@ def survive(name, postgres, digests):
                 sys.stderr.writelines(f"{entry}\n" for entry in server.log() if entry["level"] == "error")
                 server.start(port)
                 kills += 1
-                interrupted += sum("attempts" in entry for entry in server.log())
+                taken_back = [entry for entry in server.log() if "attempts" in entry]
+                interrupted += len(taken_back)
+                # One more kill would make such a job look like the cause, and the service would rightly fail it.
+                for entry in taken_back:
+                    if entry["attempts"] == ATTEMPTS - 1:
+                        server.wait_for(entry["evaluation"])
+                        spared += 1
         accepted = {number: job for sender in senders for number, job in sender.result().items()}
         records = {number: server.wait_for(job) for number, job in accepted.items()}
         stored, page = Counter(), {"next": None}
@@ -66,7 +74,7 @@ def survive(name, postgres, digests):
     wrong = sum(digest != digests[number] for number, digest in done.items())
     print(
         f"{name}: {len(accepted)} jobs accepted across {kills} kills, which interrupted {interrupted} runs: "
-        f"{lost} lost, {doubled} doubled, {wrong} wrong digests"
+        f"{lost} lost, {doubled} doubled, {wrong} wrong digests. {spared} were left to finish their last attempt"
     )
     return not (lost or doubled or wrong)
 
