@@ -62,7 +62,7 @@ async def register_model(
         check_model(model, service.settings)
         repeatable = idempotency(owner, key, request, document)
         stored, is_new = models.register(service.database, model, owner=owner, idempotency=repeatable)
-        location = f"{request.scope.get('root_path', '')}{router.prefix}/{stored.name}/versions/{stored.version}"
+        location = f"{router.prefix}/{stored.name}/versions/{stored.version}"
         return Response(stored.model_dump_json(), 201 if is_new else 200, {"Location": location}, "application/json")
 
     return await desk_of(request).with_json(request, register)

@@ -44,7 +44,7 @@ IdempotencyKey = Annotated[
 def idempotency(owner: str | None, key: str | None, request: Request, document: Any) -> Idempotency | None:
     if key is None:
         return None
-    route = request.scope["path"].removeprefix(request.scope.get("root_path", ""))
+    route = request.scope["path"]
     content = json.dumps([route, sorted(set(request.query_params.getlist("notify"))), document], sort_keys=True)
     return Idempotency(owner or "", key, hashlib.sha256(content.encode()).hexdigest())
 
@@ -85,7 +85,7 @@ class Caller:
         return None
 
     def answer(self, body: str, location: str, *, final: bool, replayed: bool) -> Response:
-        headers = {"Location": self.request.scope.get("root_path", "") + location}
+        headers = {"Location": location}
         if replayed:
             headers["Idempotent-Replayed"] = "true"
         return Response(body, 201 if final else 202, headers, "application/json")
