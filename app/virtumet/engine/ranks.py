@@ -48,10 +48,14 @@ def _sift(bounds: Sequence[tuple[float, float]], chunk: Array) -> list[tuple[lis
     """
     sifted = []
     for low, high in bounds:
-        above = chunk > low
-        counts = np.count_nonzero(chunk < low), len(chunk) - np.count_nonzero(above), np.count_nonzero(chunk <= high)
-        above &= chunk < high
-        sifted.append(([int(count) for count in counts], chunk.compress(above)))
+        within = chunk <= high
+        up_to = int(np.count_nonzero(within))
+        if low > -math.inf:
+            within &= chunk >= low
+        part = chunk.compress(within)
+        below, above_low = up_to - len(part), part > low
+        first = up_to - int(np.count_nonzero(above_low))
+        sifted.append(([below, first, up_to], part[above_low & (part < high)]))
     return sifted
 
 
