@@ -46,7 +46,7 @@ def _real(evaluation: Evaluation, name: str) -> Element:
         raise refused(
             "",
             f"D-SI states a coverage interval only with a standard uncertainty, and '{name}' has none. The warning "
-            "moments_undefined gives the cause. The reports state it by its median and interval.",
+            "on its moments gives the cause. The reports state it by its median and interval.",
         )
     real = Element("si:real")
     _children(real, label=name, value=rounded.value, unit=_unit(evaluation, name, output.unit))

@@ -112,7 +112,7 @@ def _flowable(block: Block, typesetter: Typesetter) -> platypus.Flowable:
 
 
 def _room_needed(blocks: Sequence[Block], flowables: Sequence[platypus.Flowable], k: int) -> float:
-    """A heading stays with what follows it, and a short table with its note. What is long need only begin."""
+    """A heading or a lead-in stays with what follows, and a short table with its note. What is long need only begin."""
     block, flowable = blocks[k], flowables[k]
     height = float(flowable.wrap(WIDTH, A4[1])[1] + flowable.getSpaceBefore() + flowable.getSpaceAfter())
     if isinstance(block, Heading):
@@ -120,7 +120,8 @@ def _room_needed(blocks: Sequence[Block], flowables: Sequence[platypus.Flowable]
     if height > _SHORT and not isinstance(block, Plot):
         return _BEGINNING
     following = blocks[k + 1] if k + 1 < len(blocks) else None
-    if isinstance(block, Table) and isinstance(following, Text) and following.style == "note":
+    has_note = isinstance(block, Table) and isinstance(following, Text) and following.style == "note"
+    if has_note or (isinstance(block, Text) and isinstance(following, Facts)):
         return height + _room_needed(blocks, flowables, k + 1)
     return height
 
