@@ -57,10 +57,10 @@ def test_a_correct_experiment_is_rejected_at_the_nominal_rate(equation, model, s
 
 
 def test_a_displays_rounding_is_not_taken_for_a_wrong_shape_and_hides_no_outlier():
-    rounded = np.random.default_rng(1).normal(6, 0.1, (200, 20)).round(1)
+    rounded = np.random.default_rng(1).normal(6, 0.1, (200, 20)).round(1) - 6
     p_values = [consistency("x = z*y", None, {"values": values})["shape"]["p_value"] for values in rounded]
     assert np.mean(np.array(p_values) <= 0.05) <= 0.05
-    assert consistency("x = z*y", None, {"values": [6.1] * 5 + [7.3]})["consistent"] is False
+    assert consistency("x = z*y", None, {"values": [6.1] * 4 + [6.2, 7.3]})["consistent"] is False
 
 
 def test_the_scatter_against_a_known_sigma_is_the_chi_squared_test():

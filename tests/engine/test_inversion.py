@@ -79,6 +79,18 @@ def test_a_flat_stretch_at_the_observed_mean_is_several_solutions(reading, model
     assert "whole stretch" in fault(request, virtumet.EvaluationError).detail
 
 
+def test_a_large_reading_with_a_small_uncertainty_is_solved():
+    model, observations = {"measurand_range": [0, 10]}, around(1e7 + 0.0101, 1e-6)
+    y = output(experiment("x = 1e7*(1 + 1e-9*y + 1e-11*y^2)", {}, observations, model=model, trials=20_000))
+    assert (y["estimate"], y["standard_uncertainty"]) == pytest.approx((1, 1e-6 / 0.0102), abs=3e-6)
+
+
+@pytest.mark.parametrize(("reading", "mean"), [("100*(1 + 3.9e-3*y - 5.8e-7*y^2)", 100), ("z*(exp(y/100) - 1)", 0)])
+def test_readings_without_spread_may_have_their_root_at_zero(reading, mean):
+    request = experiment(f"x = {reading} + 0*z", Z, around(mean, 0), model={"measurand_range": [-50, 333]}, trials=1000)
+    assert output(request)["symmetric_interval"] == pytest.approx([0, 0], abs=1e-12)
+
+
 def test_a_range_in_degrees_may_end_at_the_pole_of_tan():
     model = {"measurand_range": [0, 90], "units": {"y": "deg"}}
     y = output(experiment("x = tan(y)", {}, around(1, 0), model=model, trials=100))

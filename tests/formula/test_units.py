@@ -89,6 +89,7 @@ def test_what_does_not_fit_or_is_ambiguous_is_refused(equation, unit, inputs, wo
     [
         ("a + b", {"a": (1, "mg/kg"), "b": (2, "mg/kg")}, 3, "mg/kg"),
         ("a * b", {"a": (50, "deg"), "b": (200, "%")}, 100, "deg"),
+        ("a + a*b", {"a": (2, "mm"), "b": (50, "%")}, 3, "mm"),
         ("a / b", {"a": (8, "g"), "b": (2, "cm3")}, 4, "g/cm^3"),
         ("a + b", {"a": (20, "°C"), "b": (500, "mK")}, 20.5, "°C"),
     ],

@@ -99,6 +99,30 @@ def shares_noise(y, z, rng):
     return generic(y, z) + rng.standard_normal()
 
 
+def shares_some_noise(y, z, rng):
+    return generic_noisy(y, z, rng) + rng.standard_normal()
+
+
+def seeds_itself(y, z):
+    return generic_noisy(y, z, np.random.default_rng(42))
+
+
+def coarse(a, b):
+    return np.round(a + b, 3)
+
+
+def sinc(t):
+    return np.sin(t) / t
+
+
+def logarithmic(y, z):
+    return y + np.log(z)
+
+
+def kinked_at_8(y, z):
+    return np.where(y > 8, 3 * y - 16, y) + z
+
+
 def process_id(y):
     return np.full(len(y), float(os.getpid()))
 

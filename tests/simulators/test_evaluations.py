@@ -7,8 +7,12 @@ import numpy as np
 import pytest
 
 import virtumet
-from tests.kit import codes, rectangular
+from tests.kit import codes, normal, rectangular
 from virtumet import EvaluationError, RequestError
+from virtumet.engine.simulate import simulate
+from virtumet.schemas.documents import validate
+from virtumet.schemas.simulation import SimulationRequest
+from virtumet.settings import EngineSettings
 
 GENERIC = {"inputs": {"z": rectangular(5, 10)}, "observations": {"mean": 50, "count": 1, "variance": 1}}
 MASS = {
@@ -155,6 +159,8 @@ def test_y0_does_not_choose_between_two_straight_branches():
 def test_a_unit_that_the_simulator_may_not_expect_is_refused():
     with pytest.raises(RequestError, match="/inputs/z/unit"):
         evaluate("generic", model={"inputs": {"z": 7}}, inputs={"z": rectangular(500, 1000) | {"unit": "%"}})
+    with pytest.raises(RequestError, match="Give it in degC"):
+        evaluate("generic", model={"inputs": {"z": normal(7, 1, unit="degC")}}, inputs={"z": normal(4.2, 1, unit="K")})
 
 
 def test_a_curved_simulator_keeps_its_noise_while_it_is_inverted():
@@ -196,10 +202,41 @@ def test_a_faulty_server_fails_the_evaluation_with_the_cause(lab, name, noisy, c
         evaluate(remote(name, noisy=noisy), trials=500)
 
 
-@pytest.mark.parametrize("name", ["mixes", "shares_noise"])
+@pytest.mark.parametrize("name", ["mixes", "shares_noise", "shares_some_noise", "seeds_itself"])
 def test_a_vectorising_slip_is_caught(name):
     with pytest.raises(EvaluationError, match="each point"):
         evaluate(name, model={"measurand_range": [1, 100]}, trials=4000)
+    model = {"kind": "virtual_experiment", "measurand": "y", "simulator": {"type": "python", "name": name}}
+    sigma = None if name.startswith("shares") else 1
+    request = validate(SimulationRequest, {"model": model, "inputs": GENERIC["inputs"], "value": 6, "sigma": sigma})
+    with pytest.raises(EvaluationError, match="each point"):
+        simulate(request, request.model, EngineSettings())
+
+
+def measured(name, inputs):
+    model = {"kind": "measurement_model", "simulator": {"type": "python", "name": name}}
+    return virtumet.evaluate({"model": model, "inputs": inputs, "trials": 20_000, "seed": 1, "budget": True})["result"]
+
+
+def test_coarse_output_still_gives_sensitivities():
+    budget = measured("coarse", {"a": normal(100.0123, 0.03), "b": normal(0, 0.04)})["outputs"]["y"]["budget"]
+    # Two outputs a step of 0.03 apart are each off by up to 0.0005.
+    assert [row["sensitivity"] for row in budget.values()] == pytest.approx([1, 1], abs=0.05)
+
+
+def test_a_point_that_no_trial_needs_does_not_fail_the_evaluation():
+    result = measured("sinc", {"t": normal(0, 0.1)})
+    assert result["outputs"]["y"]["estimate"] == pytest.approx(1 - 0.01 / 6, abs=1e-4)
+    assert "gum_undefined" in codes(result) and "returned NaN" in str(result["warnings"])
+    y = evaluate("logarithmic", inputs={"z": rectangular(0, 1)})["result"]["outputs"]["y"]
+    assert y["estimate"] == pytest.approx(51, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_conditional_checks_the_class_as_far_out_as_a_t_reaches(seed):
+    case = {"inputs": {"z": normal(0, 0.01)}, "observations": {"values": [-1, 1]}}
+    with pytest.raises(EvaluationError, match="not affine"):
+        evaluate("kinked_at_8", case, method="conditional", trials=128, seed=seed)
 
 
 def test_what_can_be_known_beforehand_is_refused():

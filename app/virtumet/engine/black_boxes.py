@@ -1,7 +1,7 @@
 """A simulator as a `Function`."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -12,9 +12,8 @@ from virtumet.errors import failed
 from virtumet.formula.enclosure import Bounds
 from virtumet.formula.operations import Array, Value
 from virtumet.interrupt import checkpoint
+from virtumet.simulators.faults import WHERE
 from virtumet.simulators.interface import Points, Response, Simulator
-
-_WHERE = "/model/simulator"
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class BlackBox:
             state = response.noise_state
             if seed is not None and state is not None and draws.noise_states.setdefault(seed, state) != state:
                 raise failed(
-                    _WHERE,
+                    WHERE,
                     "The simulator's random draws depend on its arguments: with one seed, it used other random numbers "
                     "for another value of the measurand or an input. Draw standard variates from rng, the same number "
                     "in every call, and scale them afterwards.",
@@ -69,6 +68,9 @@ class BlackBox:
 
     def __call__(self, draws: Draws) -> list[Value]:
         return list(self._mean(self.simulator.run, draws))
+
+    def first_reading(self, draws: Draws) -> Array:
+        return self._once(self.simulator.run, draws, 0)
 
     def readings(self, draws: Draws) -> Array:
         return np.array([self._once(self.simulator.run, draws, reading)[0] for reading in range(draws.readings)])
@@ -89,11 +91,19 @@ class BlackBox:
             return here, (there - here) / ((y + step) - y)
 
     def sensitivities(self, draws: Draws, around: Mapping[str, Bounds]) -> dict[str, list[float]]:
+        """Wide steps, against coarse output and noise. Richardson's extrapolation then takes out the curvature."""
+
+        def quotient(name: str, low: float, high: float) -> Array:
+            below, above = (np.mean(self(draws.setting(name, value)), axis=1) for value in (low, high))
+            rise: Array = above - below
+            return rise / (high - low)
+
         found = {}
         for name, (low, high) in around.items():
-            if low < high:
-                below, above = (np.mean(self(draws.setting(name, value)), axis=1) for value in (low, high))
-                found[name] = list((above - below) / (high - low))
+            quarter = (high - low) / 4
+            if low + quarter < high - quarter:
+                wide, narrow = quotient(name, low, high), quotient(name, low + quarter, high - quarter)
+                found[name] = list(narrow + (narrow - wide) / 3)
         return found
 
     def rounding(self, draws: Draws, varying: Collection[str]) -> list[float]:
@@ -101,41 +111,6 @@ class BlackBox:
 
     def fault(self, draws: Draws, count: int) -> TrialError:
         return TrialError(*ZERO_SLOPE, count)
-
-    def require_sound(self, draws: Draws) -> None:
-        """Refuses a simulator that does not repeat itself, or whose points are not trials of their own."""
-        first, second = (self._once(self.simulator.run, draws, 0) for _ in range(2))
-        if not np.array_equal(first, second):
-            raise failed(
-                _WHERE,
-                f"A repeated call of the simulator gave another answer (by up to {np.abs(first - second).max():.3g}), "
-                "so its result could not be reproduced. Take all noise from the parameter rng (Python), or from the "
-                "seed in config with noisy set to true (UM-Bridge).",
-            )
-        if self.vectorised and draws.size > 1:
-            self._require_separate_points(draws, first)
-
-    def _require_separate_points(self, draws: Draws, answer: Array) -> None:
-        # Every point becomes a copy of one, which keeps its place in the call and so its noise.
-        for kept in (0, draws.size - 1):
-            copies = self._once(self.simulator.run, draws.take(np.full(draws.size, kept)), 0)
-            # A fit that iterates until all points have converged may move each a little.
-            slack = 1e-4 * np.ptp(answer, axis=1) + 1e-13 * np.abs(answer[:, kept])
-            if (np.abs(copies[:, kept] - answer[:, kept]) > slack).any():
-                raise failed(
-                    _WHERE,
-                    "The simulator's answer at one point depends on the other points of the call, but each point is "
-                    "a trial of its own. Look for a sum, mean or fit that lacks its axis.",
-                )
-        if self.noisy and not np.ptp(copies, axis=1).any():
-            other = replace(draws, streams=replace(draws.streams, block=draws.streams.block + 1))
-            again = self._once(self.simulator.run, other.take(np.full(draws.size, kept)), 0)
-            if not np.ptp(again, axis=1).any() and not np.array_equal(again, copies):
-                raise failed(
-                    _WHERE,
-                    "The simulator gives all points of a call the same noise, but each point is a trial of its own. "
-                    "Draw one variate for each, as in rng.standard_normal(len(y)).",
-                )
 
 
 def _slope(simulator: Simulator, name: str, points: Points, seed: int | None) -> Response:

@@ -7,6 +7,7 @@ from virtumet.engine.draws import OBSERVATIONS, Draws, Tally
 from virtumet.engine.inversion import Inversion
 from virtumet.engine.methods import Correction, Method, NotAffineError, Propagation, centre_and_spread
 from virtumet.engine.plan import SCAN_CELLS, Plan
+from virtumet.engine.soundness import require_sound
 from virtumet.engine.streams import Streams
 from virtumet.engine.survey import Survey
 from virtumet.errors import failed
@@ -161,7 +162,7 @@ def choose(plan: Plan, tally: Tally) -> Choice:
     function, measurand = plan.function, plan.model.measurand
     if isinstance(function, BlackBox):
         pilot = _pilot(plan, tally)
-        function.require_sound(pilot.setting(measurand, _start(plan)) if measurand else pilot)
+        require_sound(function, pilot.setting(measurand, _start(plan)) if measurand else pilot)
     if measurand is None:
         reason = "The inputs' distributions are propagated through an explicit measurement model (JCGM 101, clause 7)."
         return Choice("propagation", Propagation(function), _compliance(plan, "direct", reason, proved=True))

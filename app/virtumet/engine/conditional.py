@@ -28,6 +28,8 @@ from virtumet.formula.operations import Array
 # Few scrambles make the best use of the points; these are enough to judge the error by.
 SCRAMBLES = 8
 _BITS = 30
+# The quantile of a component out to which a black box is checked: four standard deviations of a Gaussian.
+_FLANK = 1 - 3e-5
 # Fewer points could all miss an input's rare values, and agree on a wrong result.
 _FIRST_ADAPTIVE_POINTS = 1024
 _MOST_ADAPTIVE_POINTS = 2**17
@@ -45,7 +47,8 @@ def _components(inputs: Inputs, correction: Correction, seed: int, uniforms: Arr
         assert slope is not None
         observed = inputs.marginals[OBSERVATIONS]
         # The class is checked out in the components' flanks, as far as a sample would go.
-        flank = observed.scale * np.where(np.arange(size) // 64 % 2, 4.0, -4.0)
+        position = np.arange(size)
+        flank = observed.scale * observed.shape.quantile(np.array(_FLANK)) * (-1) ** (position + position // 64)
         correction.put_back(draws.setting(OBSERVATIONS, observed.estimate + flank), locations + flank / slope, slope)
         rows = np.stack(np.broadcast_arrays(locations, observed.scale / np.abs(slope)))
     return Block(rows, block_digest(rows), draws.tally, signs_of(slope))

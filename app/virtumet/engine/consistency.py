@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from decimal import Decimal
 
 import numpy as np
 
@@ -54,9 +53,7 @@ def _without_ties(values: list[float]) -> Array:
     levels, counts = np.unique(values, return_counts=True)
     if len(levels) in (1, len(values)):
         return np.array(values)
-    shown = [Decimal(f"{level:.15g}").normalize() for level in levels if level]
-    place = min(int(each.as_tuple().exponent) for each in shown)
-    step = math.gcd(10, *(int(each.scaleb(-place)) for each in shown)) * 10.0**place
+    step = np.diff(levels).min()
     return np.concatenate([x + step * ((np.arange(n) + 0.5) / n - 0.5) for x, n in zip(levels, counts, strict=True)])
 
 

@@ -12,6 +12,7 @@ from virtumet.engine.formulas import Formula
 from virtumet.engine.methods import Correction
 from virtumet.engine.plan import Plan
 from virtumet.engine.streams import Streams
+from virtumet.errors import EvaluationError
 from virtumet.formula.operations import Array
 
 
@@ -56,7 +57,10 @@ def _slope_reaches_zero(plan: Plan, choice: Choice, tally: Tally) -> bool:
 
     def slopes(name: str, values: Array) -> Array:
         draws = Draws({**point, name: values}, len(values), 1, Streams(plan.seed, "pilot"), tally)
-        return np.broadcast_to(at.solve(draws)[1], len(values))
+        try:
+            return np.broadcast_to(at.solve(draws)[1], len(values))
+        except EvaluationError:  # a simulator need not be defined on the very limit, which no trial reaches
+            return np.full(len(values), np.nan)
 
     # A formula is cheap enough to close in on a slope that only touches zero; a simulator is tried at the limits.
     fractions, zooms = (np.linspace(0, 1, 33), 8) if isinstance(function, Formula) else (np.linspace(0, 1, 3), 1)

@@ -59,8 +59,8 @@ def law_of_propagation(
     if not all(map(math.isfinite, ends)):
         message = (
             f"The law of propagation gives no result for '{name}': the model has no finite value or derivative at the "
-            "inputs' estimates. The Monte Carlo result is not affected."
-        )
+            f"inputs' estimates. The Monte Carlo result is not affected. {linear.failure}"
+        ).rstrip()
         return None, [ResultWarning(code="gum_undefined", message=message)]
     warnings = []
     if uncovered:

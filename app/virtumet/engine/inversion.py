@@ -21,8 +21,8 @@ _MAGNITUDES = [
 ]
 _EVERYWHERE = np.array([*(-m for m in reversed(_MAGNITUDES)), 0.0, *_MAGNITUDES])
 # At the solutions' spread over _LOOK from a root, the residual must be more than _RISE times the root's own.
-_LOOK = 64
-_RISE = 16
+_LOOK = 32
+_RISE = 4
 
 
 @dataclass(frozen=True)
@@ -79,11 +79,15 @@ class Inversion:
             raise TrialError(_RANGE, f"There is no solution for '{self.measurand}' {where}", cure, len(unsolved))
         return found
 
-    def _require_crossing(self, residual: Residual, roots: Array, residuals: Array) -> None:
-        """A solver also reports success at a pole, at a step and on a flat stretch. A look to either side tells."""
-        reach = (self.spread + np.abs(roots - self.centre)) / _LOOK if self.spread else 1e-6 * (abs(self.centre) or 1.0)
-        reach += 1e-14 * np.abs(roots)
+    def _require_crossing(self, residual: Residual, roots: Array, residuals: Array, rounding: Array) -> None:
+        """A solver also reports success at a pole, at a step and on a flat stretch. A look to either side tells.
+
+        `rounding` is how far the measurand must move for the reading's last digits to follow.
+        """
         low, high = self.range or UNBOUNDED
+        size = max(abs(self.centre), high - low if self.range else 1.0)
+        reach = (self.spread + np.abs(roots - self.centre)) / _LOOK + size * (1e-13 if self.spread else 1e-6)
+        reach += np.fmin(rounding, self.spread / 4)
         missed, flat = ~np.isfinite(residuals), np.zeros(len(roots), dtype=bool)
         for beside in (roots - reach, roots + reach):
             there = np.abs(residual(beside.clip(low, high), np.arange(len(roots))))
@@ -104,8 +108,8 @@ class Inversion:
         with np.errstate(all="ignore"):
             found = self._bracket(residual, draws)
             roots, residuals = refine(residual, found, self.spread)
-            self._require_crossing(residual, roots, residuals)
             slope = np.nan_to_num((found.at_high - found.at_low) / (found.high - found.low), posinf=0.0, neginf=0.0)
+            self._require_crossing(residual, roots, residuals, 1e-14 * np.abs(draws.values[OBSERVATIONS] / slope))
         return Trials([roots], slope)
 
     def piloted(self, pilot: Draws, cells: int) -> "Inversion":

@@ -13,12 +13,11 @@ from virtumet.engine.draws import OBSERVATIONS, Draws, Tally
 from virtumet.engine.marginals import Marginal
 from virtumet.engine.plan import Plan
 from virtumet.engine.streams import Streams
+from virtumet.errors import EvaluationError
 from virtumet.formula.enclosure import Bounds
 
 # The row of a simulator's own noise in a measurement model's budget. No input can have this name.
 SIMULATOR_NOISE = "simulator noise"
-# A difference quotient's step, as a fraction of the standard uncertainty.
-_STEP = 1 / 16
 _NEWTON_STEPS = 30
 
 
@@ -34,6 +33,8 @@ class Linear:
     rounding: float = 0.0
     # The relative Monte Carlo error of these figures, where a simulator's noise had to be averaged out.
     error: float = 0.0
+    # What a simulator said instead of giving a value there.
+    failure: str = ""
 
 
 def effective_dof(terms: list[tuple[float, float]]) -> float:
@@ -43,15 +44,21 @@ def effective_dof(terms: list[tuple[float, float]]) -> float:
     return 1 / weight if weight > 1e-300 else math.inf
 
 
+def _steps(value: float, u: float, bounds: Bounds) -> Bounds:
+    """For a difference quotient: ± u, as in JCGM 100 5.1.4, but well within bounds that enclose the value."""
+    if bounds[0] < value < bounds[1]:
+        u = min(u, (value - bounds[0]) / 2, (bounds[1] - value) / 2)
+    return value - u, value + u
+
+
 def _around(m: Marginal) -> Bounds:
-    low, high = m.support
-    return max(m.estimate - _STEP * m.u, low), min(m.estimate + _STEP * m.u, high)
+    return _steps(m.estimate, m.u, m.support)
 
 
 def _nominal(plan: Plan, tally: Tally) -> Draws:
     size = 1
     if plan.function.noisy:  # its noise cannot be held at its mean, so it is averaged out
-        size = min(max(plan.trials // (4 * len(plan.inputs.marginals) + 12), 64), 2**16)
+        size = min(max(plan.trials // (8 * len(plan.inputs.marginals) + 24), 64), 2**16)
     return Draws(plan.inputs.estimates(), size, 1, Streams(plan.seed, "gum"), tally)
 
 
@@ -74,13 +81,11 @@ def _solve(plan: Plan, measurand: str, draws: Draws, start: float, spread: float
     y, observed = start, plan.inputs.marginals[OBSERVATIONS].estimate
     low, high = plan.measurand_range or (-math.inf, math.inf)
     for done in range(_NEWTON_STEPS):
-        step = _STEP * spread + 1e-9 * abs(y) or 1e-9
+        step = spread + 1e-9 * abs(y) or 1e-9
         at = draws.setting(measurand, y)
         if isinstance(plan.function, BlackBox):
-            mean, [slope] = (
-                plan.function(at)[0],
-                plan.function.sensitivities(at, {measurand: (y - step, y + step)})[measurand],
-            )
+            found = plan.function.sensitivities(at, {measurand: _steps(y, step, (low, high))})
+            mean, [slope] = plan.function(at)[0], found.get(measurand, [math.nan])
         else:
             mean, slope = plan.function.with_slope(at, step)  # type: ignore[assignment]
         change = float((observed - np.mean(mean)) / slope)
@@ -88,8 +93,8 @@ def _solve(plan: Plan, measurand: str, draws: Draws, start: float, spread: float
             break
         y += change
         # Rounding within the model can keep the steps from ever becoming small.
-        stalled = done > 8 and abs(change) <= step + 4 * sum(plan.function.rounding(at, [measurand])) / abs(slope)
-        if abs(change) <= 1e-3 * step or stalled:
+        stalled = done > 8 and abs(change) <= step / 16 + 4 * sum(plan.function.rounding(at, [measurand])) / abs(slope)
+        if abs(change) <= 1e-4 * step or stalled:
             return y, float(slope)
     return math.nan, math.nan
 
@@ -120,6 +125,10 @@ def linearise(plan: Plan, tally: Tally, start: float, spread: float) -> list[Lin
     draws, marginals = _nominal(plan, tally), plan.inputs.marginals
     around = {name: _around(m) for name, m in marginals.items()}
     varying = {name for name, m in (*marginals.items(), *plan.inputs.noise.items()) if m.varies}
-    if plan.model.measurand is None:
-        return _of_measurement_model(plan, draws, around, varying)
-    return [_of_experiment(plan, draws, around, varying | {plan.model.measurand}, start, spread)]
+    try:
+        if plan.model.measurand is None:
+            return _of_measurement_model(plan, draws, around, varying)
+        return [_of_experiment(plan, draws, around, varying | {plan.model.measurand}, start, spread)]
+    except EvaluationError as error:  # at a point that no trial needed, such as t = 0 in sin(t)/t
+        undefined = Linear(math.nan, dict.fromkeys(marginals, math.nan), failure=error.errors[0].detail)
+        return [undefined] * len(plan.outputs)

@@ -5,11 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from virtumet.engine.binding import bind
+from virtumet.engine.black_boxes import BlackBox
 from virtumet.engine.blocks import cut
+from virtumet.engine.choice import PILOT_TRIALS
 from virtumet.engine.draws import OBSERVATIONS, Inputs, Tally
 from virtumet.engine.plan import block_size
 from virtumet.engine.resolve import with_model
 from virtumet.engine.roles import over_limit
+from virtumet.engine.soundness import require_sound
 from virtumet.engine.streams import Streams
 from virtumet.errors import refused
 from virtumet.interrupt import checkpoint, interruptible
@@ -36,9 +39,12 @@ def simulate(
     sources = binding.sources if request.draw_inputs else ()
     inputs = Inputs(binding.marginals, sources, binding.noise, request.count if binding.has_own_noise else 1)
     assert request.seed is not None
-    experiments = []
+    experiments, in_a_block = [], block_size(model, binding.function, inputs)
     with interruptible(check), np.errstate(all="ignore"):
-        for index, size in cut(request.experiments, block_size(model, binding.function, inputs)):
+        if isinstance(binding.function, BlackBox):
+            pilot = inputs.draw(Streams(request.seed, "pilot"), min(PILOT_TRIALS, in_a_block), Tally())
+            require_sound(binding.function, pilot.setting(model.measurand, request.value))
+        for index, size in cut(request.experiments, in_a_block):
             checkpoint()
             streams = Streams(request.seed, "simulation", index)
             draws = inputs.draw(streams, size, Tally()).setting(model.measurand, request.value)

@@ -149,7 +149,10 @@ def _for_simulator(
     for name, default in (model.inputs or {}).items():
         with _at(pointer("inputs", name, "unit")):
             if (unit := getattr(default, "unit", None)) is not None:
-                factors[name] = factor_between(known[name], quantity(f"the default of {name}", unit))
+                expected = quantity(f"the default of {name}", unit)
+                factors[name] = factor_between(known[name], expected)
+                if expected.on_scale and not known[name].on_scale and known[name].estimate != 0:
+                    raise UnitError(f"{known[name]} may not share the zero of {expected}. Give it in {unit}.")
             elif known[name].unit != ONE:
                 cure = "Give the default its unit, or leave this one out."
                 raise UnitError(f"the default of '{name}' has no unit, so the simulator's is not known. {cure}")

@@ -118,7 +118,9 @@ def _alike(operation: str, operands: Sequence[Quantity]) -> tuple[Quantity, list
     if operation in COMPARISONS or operation == "atan2":
         return Quantity(parse_unit("rad") if operation == "atan2" else ONE), factors
     is_difference = operation == "-" and all(q.on_scale for q in operands)
-    mixed = any(q.mixed or factor != 1 for q, factor in zip(operands, factors, strict=True))
+    # In L + L*a, with a in %, there is still only one unit of length.
+    bare = [q.unit.without_ratios() if target.unit.without_ratios() != ONE else q.unit for q in (target, *operands)]
+    mixed = any(q.mixed for q in operands) or any(unit.factor_to(bare[0]) not in (1, None) for unit in bare)
     mixed &= target.unit != ONE and not target.on_scale
     return replace(target, on_scale=target.on_scale and not is_difference, mixed=mixed), factors
 
