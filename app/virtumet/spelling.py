@@ -9,10 +9,10 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold()
 
 
-def did_you_mean(name: str, known: Iterable[str]) -> str:
+def did_you_mean(name: str, known: Iterable[str], *, likeness: float = 0.5) -> str:
     """A sentence naming the nearest known name, with a leading space; empty if none is near."""
     candidates = {_folded(candidate): candidate for candidate in sorted(known)}
-    matches = difflib.get_close_matches(_folded(name), candidates, n=1, cutoff=0.5)
+    matches = difflib.get_close_matches(_folded(name), candidates, n=1, cutoff=likeness)
     if not matches:
         return ""
     nearest = candidates[matches[0]]

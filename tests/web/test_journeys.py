@@ -124,6 +124,6 @@ def test_with_keys(page, keyed_server):
     assert key not in command
     if not (shutil.which("sh") and shutil.which("curl")):
         pytest.skip("running the copied command needs sh and curl")
-    environment = keyed_server.environment() | {"VIRTUMET_KEY": key, "no_proxy": "*"}
+    environment = keyed_server.environment() | {"VIRTUMET_API_KEY": key, "no_proxy": "*"}
     done = subprocess.run(["sh"], input=command.encode(), env=environment, capture_output=True, check=True, timeout=60)
     assert json.loads(done.stdout)["request"] == record["request"]

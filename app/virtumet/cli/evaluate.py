@@ -55,7 +55,8 @@ def _budget(output: "Output") -> Iterator[str]:
 def _details(output: "Output") -> Iterator[str]:
     if gum := output.gum:
         verdict = _VALIDATED[gum.validation.validated]
-        yield f"Law of propagation: u = {gum.standard_uncertainty:.3g}, k = {gum.coverage_factor:.2f} ({verdict})"
+        u = f"{gum.standard_uncertainty:.3g} {output.unit or ''}".rstrip()
+        yield f"Law of propagation: u = {u}, k = {gum.coverage_factor:.2f} ({verdict})"
     if conformity := output.conformity:
         probability = _probability(conformity.probability)
         yield f"Conformity: {conformity.decision}, probability {probability}. {conformity.rule}"

@@ -117,8 +117,9 @@ def _inversion(plan: Plan, measurand: str, tally: Tally, why: str) -> Choice:
     kind, monotonic = "formula" if plan.form else "simulator", bool(plan.form and plan.form.monotonic)
     cells = None if monotonic else SCAN_CELLS[kind]
     inversion = Inversion(plan.function, measurand, plan.measurand_range, cells)
+    where = " within measurand_range" if plan.measurand_range else ""
     unique = (
-        "The expression is proved monotonic, so the solution is unique."
+        f"The expression is proved monotonic, so the solution is unique{where}."
         if monotonic
         else f"In every trial measurand_range was scanned in {cells} steps and held one solution "
         f"({_PILOT_CELLS[kind]} steps in {PILOT_TRIALS} pilot trials), and each solution's residual was checked."

@@ -52,6 +52,16 @@ def _about_trials(plan: Plan, choice: Choice, found: Distribution) -> list[Resul
     return [] if found.trials >= advised else [ResultWarning(code="few_trials", message=message)]
 
 
+def _about_readings(plan: Plan) -> Iterator[ResultWarning]:
+    for name, m in plan.inputs.marginals.items():
+        if m.distribution == "observations" and not m.varies and math.isfinite(m.dof):
+            message = (
+                f"The readings of '{name}' show no scatter, so they add no uncertainty. Make sure that the model has "
+                "the display's resolution as an input, or give sigma."
+            )
+            yield ResultWarning(code="identical_readings", message=message)
+
+
 def _about_data(consistency: Consistency | None) -> list[ResultWarning]:
     if consistency is None or consistency.consistent is not False:
         return []
@@ -68,7 +78,8 @@ def _evaluate(plan: Plan, choice: Choice, workers: Workers, tally: Tally, keep: 
     # The test goes first, so that a black box has left its class, if it does, before any samples are kept.
     consistency = check_against_readings(plan, choice.method, tally)
     found = _distribution(plan, choice, workers, tally, keep)
-    warnings = [*choice.warnings, *_about_data(consistency), *_about_trials(plan, choice, found)]
+    warnings = [*choice.warnings, *_about_readings(plan), *_about_data(consistency)]
+    warnings += _about_trials(plan, choice, found)
     first = found.summaries[0]
     linear = linearise(plan, tally, first.median.value, stand_in_for_u(first.symmetric.ends))
     shares: list[dict[str, Share]] = []
@@ -127,7 +138,7 @@ def run(
                 evidence = str(error)
             return _evaluate(plan, outside_the_class(plan, tally, evidence), workers, tally, keep)
         except TrialError as error:
-            raise error.among("the trials of the pilot run") from None
+            raise error.among("the trials of a short pilot run") from None
         except (ValidationError, OverflowError):
             raise failed("/model", "The result is beyond the range of float64. Rescale the quantities.") from None
 

@@ -58,7 +58,8 @@ def check_unit_names(
         if name not in allowed:
             raise refused(
                 pointer("model", "units", name),
-                f"units is for {', '.join(allowed)}.{did_you_mean(name, allowed)} An input states its own unit.",
+                f"Here units can only name {' and '.join(allowed)}.{did_you_mean(name, allowed)} "
+                "An input states its own unit.",
             )
         if model.check_units:
             _stated(model, name)

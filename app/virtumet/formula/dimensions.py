@@ -14,7 +14,10 @@ from virtumet.formula.units import DEGREES, ONE, Unit, UnitError, parse_unit, te
 
 # A larger number of kelvins beside °C is more likely a thermodynamic temperature than a correction.
 _LARGEST_CORRECTION = 50.0
-_CURES = "Use kelvin(t) or celsius(T) to shift the zero, or t - t0 or the unit delta_degC for a difference."
+_CURES = (
+    "For a difference write t - t0, with an input t0 in °C (0 °C for a polynomial in °C), or use the unit delta_degC. "
+    "Only to shift the zero, as a gas law needs, use kelvin(t) or celsius(T)."
+)
 _FAHRENHEIT_TO_CELSIUS = Conversion(5 / 9, -160 / 9)
 
 
@@ -71,8 +74,10 @@ def _factor(q: Quantity, target: Quantity) -> float:
     factor = q.unit.factor_to(target.unit)
     if factor is None:
         cure = "Correct the units, or set check_units to false for an empirical formula."
-        if ONE in (q.unit, target.unit):
-            cure = f"Numbers in equations have no unit: make one that needs it an input. {cure}"
+        if bare := next((each for each in (q, target) if each.unit == ONE), None):
+            numbers = "Numbers in equations have no unit: make one that needs it an input."
+            first = f"Give '{bare.text}' its unit." if bare.text.isidentifier() else numbers
+            cure = f"{first} {cure}"
         raise UnitError(f"{target} and {q} have different dimensions. {cure}")
     if q.scale and target.scale and q.scale != target.scale:
         raise UnitError(f"{target} and {q} mix °C with °F. {_CURES}")

@@ -136,6 +136,7 @@ _AMBIGUOUS = {
     "mil": "Write thou for a thousandth of an inch, or mrad for an angle.",
     **{f"{prefix}Nm": f"Write {prefix}N*m." for prefix in ("", "µ", "μ", "u", "m", "c", "d", "da", "k", "M")},
     "mAh": "Write mA*h.",
+    "mb": "Write mbar.",
     "a": "Write year.",
 }
 _TOKEN = re.compile(
@@ -206,9 +207,14 @@ def _product(tokens: list[re.Match[str]]) -> Unit:
         sign, below = (-1, True) if mark == "/" else (1, False)
 
 
+def _joined(text: str) -> str:
+    """Without the gap of "deg C", which would read as degrees times coulombs."""
+    return re.sub(r"(°|deg) +(?=[CF]\b)", r"\1", text.strip())
+
+
 @lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit:
-    plain = text.strip().replace("−", "-").replace("° ", "°")
+    plain = _joined(text).replace("−", "-")
     tokens = list(_TOKEN.finditer(plain))
     if not plain:
         return ONE

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Collection
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -10,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from virtumet.errors import Fault, RequestError, pointer, refused
 from virtumet.schemas.distributions import BY_NAME
+from virtumet.schemas.model import MODEL_NAME, Model
 from virtumet.spelling import did_you_mean, shown
 
 S = TypeVar("S", bound=BaseModel)
@@ -18,6 +20,7 @@ _MAX_NESTING = 32
 _MAX_FAULTS = 50
 # PostgreSQL cannot store NUL, and UTF-8 cannot carry half a surrogate pair.
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+_KINDS = ": measurement_model or virtual_experiment"
 _WORDING = {
     "float_type": "Give a number, without quotes and with a decimal point rather than a comma.",
     "finite_number": "Give a finite number.",
@@ -41,6 +44,24 @@ _WORDING = {
     "union_tag_invalid": "Give {discriminator} as one of {expected_tags}.",
     "union_tag_not_found": "Add the field {discriminator}.",
     "value_error": "{error}",
+}
+
+
+# By the field that should have held an object, and whether the fault is in one of its entries.
+_SHAPES = {
+    ("observations", False): '{"values": [4.03, 3.94, 4.01]}',
+    ("limits", True): '"limits": {"OUTPUT": {"lower": 9, "upper": 11}}',
+    ("correlations", True): '"correlations": [{"between": ["a", "b"], "coefficient": 0.8}]',
+}
+# What other tools and books call our fields and distributions.
+_SYNONYMS = {
+    **dict.fromkeys(["standard_uncertainty", "standard_deviation", "sigma", "std", "stdev", "u"], "sd"),
+    **dict.fromkeys(["gaussian", "gauss"], "normal"),
+    **dict.fromkeys(["student", "student_t", "students_t"], "t"),
+    **dict.fromkeys(["u-shaped", "u_shaped"], "arcsine"),
+    **dict.fromkeys(["df", "degrees_of_freedom"], "dof"),
+    "k": "coverage_factor",
+    "tolerance": "limits",
 }
 
 
@@ -112,6 +133,12 @@ def _fields_at(schema: type[BaseModel], location: tuple[str | int, ...]) -> set[
     return {name for s in schemas for name in s.model_fields}
 
 
+def _hint(name: str, known: Collection[str]) -> str:
+    """Only a synonym or a slip of the pen: a merely similar word would lead to other statistics."""
+    synonym = _SYNONYMS.get(name.lower(), "")
+    return f" Did you mean '{synonym}'?" if synonym in known else did_you_mean(name, known, likeness=0.81)
+
+
 def _fault(schema: type[BaseModel], document: Any, error: ErrorDetails) -> Fault:
     # Pydantic's location also holds the tags of unions, which are not in the document.
     path: list[str | int] = []
@@ -121,18 +148,25 @@ def _fault(schema: type[BaseModel], document: Any, error: ErrorDetails) -> Fault
             document = document[part]  # type: ignore[index]
     kind, last = error["type"], str(error["loc"][-1]) if error["loc"] else ""
     if kind == "missing":
-        return Fault(pointer(*path, last), f"Add the field '{last}'.")
+        return Fault(pointer(*path, last), f"Add the field '{last}'{_KINDS if last == 'kind' else ''}.")
     if kind == "extra_forbidden":
         known = _fields_at(schema, error["loc"][:-1])
-        hint = did_you_mean(last, known) or f" The fields here are {', '.join(sorted(known))}."
+        hint = _hint(last, known) or f" The fields here are {', '.join(sorted(known))}."
+        if "model" in known and last in Model.model_fields:
+            hint = " It belongs in model."
         return Fault(pointer(*path), f"'{shown(last)}' is not a known field.{hint}")
     if kind == "distribution":
         name = error["input"].get("distribution")
-        hint = did_you_mean(name, BY_NAME) if isinstance(name, str) else ""
+        hint = _hint(name, BY_NAME) if isinstance(name, str) else ""
         return Fault(pointer(*path, "distribution"), f"Name the distribution: one of {', '.join(BY_NAME)}.{hint}")
     detail = _WORDING[kind].format(**error.get("ctx", {})) if kind in _WORDING else f"{error['msg']}."
     if kind == "literal_error" and path[-1:] == ["trials"]:
         detail = "Give a whole number without quotes, or 'adaptive'."
+    if kind == "string_pattern_mismatch" and MODEL_NAME in detail:
+        detail = "A model's name is up to 100 letters, digits and . _ - with no spaces, and starts with no sign."
+    for field, in_entry in _SHAPES:
+        if kind.startswith("model_") and path[-1 - in_entry :][:1] == [field]:
+            detail = f"Give an object, as in {_SHAPES[field, in_entry]}."
     return Fault(pointer(*path), detail)
 
 

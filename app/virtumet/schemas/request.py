@@ -81,7 +81,7 @@ class EvaluationRequest(ModelRequest):
     method: Literal["auto", "propagation", "mc_ve", "inversion", "conditional"] = "auto"
     """`auto` takes `propagation` for a measurement model; for a VE `mc_ve` if it is affine, else `inversion`."""
     y0: Number | None = None
-    """VE: the virtual measurand at which `mc_ve` runs it. The result does not depend on it. Default: chosen."""
+    """VE: the virtual measurand at which `mc_ve` runs it. An affine VE's result does not depend on it."""
     trials: Trials = 1_000_000
     """The number of Monte Carlo trials, or `adaptive` to run until `significant_digits` are settled (JCGM 101 7.9)."""
     max_trials: Count | None = None

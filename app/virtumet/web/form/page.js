@@ -108,10 +108,10 @@ export function formPage({ view, setTitle, signal }) {
       touch();
     });
   }
-  form.addEventListener(
-    "keydown",
-    ({ key, ctrlKey, metaKey }) => key === "Enter" && (ctrlKey || metaKey) && form.requestSubmit(),
-  );
+  // On the document, since the heading has the focus when the page opens. One property, so that no old form lingers.
+  document.onkeydown = ({ key, ctrlKey, metaKey }) => {
+    if (key === "Enter" && (ctrlKey || metaKey) && form.isConnected) form.requestSubmit();
+  };
 
   setTitle("Evaluate measurement uncertainty");
   const units = h(

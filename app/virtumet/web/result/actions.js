@@ -17,7 +17,7 @@ function curlCommand(record) {
   );
   const options = [
     `curl ${quoted(new URL("v1/evaluations", location.origin + location.pathname).href)}`,
-    currentKey() && '--header "Authorization: Bearer $VIRTUMET_KEY"',
+    currentKey() && '--header "Authorization: Bearer $VIRTUMET_API_KEY"',
     "--header 'Content-Type: application/json'",
     "--data-binary @- <<'REQUEST'",
   ];
@@ -32,7 +32,7 @@ async function copyAsCurl(record, place) {
     () => false,
   );
   const text = h("textarea", { readonly: true, rows: 7, "aria-label": "curl command" }, command);
-  const key = currentKey() && " It takes your key from the variable VIRTUMET_KEY.";
+  const key = currentKey() && " It takes your key from the variable VIRTUMET_API_KEY.";
   fill(
     place,
     hint(copied ? "Copied, for a shell such as bash." : "Copy this command, for a shell such as bash.", key),
