@@ -138,9 +138,10 @@ def test_other_samples_are_consistent_only_if_the_figures_agree(archive, verify)
 def test_another_release_may_differ_in_details_but_not_in_the_statement(archive, verify):
     record = json.loads(archive)["record"]
     record["environment"]["virtumet"] = "0.9"
-    record["result"]["compliance"]["reason"] = "In other words."
+    record["result"]["compliance"]["reason"] += " In other words."
     status, output = verify(archive_of(record))
     assert (status, "Verdict: consistent" in output, "/result/compliance/reason" in output) == (0, True, True)
+    assert "In other words." in output
     record["result"]["outputs"]["y"]["statement"] = "y = 6.00 ± 0.01"
     assert verify(archive_of(record))[0] == 1
 

@@ -11,6 +11,7 @@ import typer
 from virtumet import __version__
 from virtumet.cli.setup import give_up
 from virtumet.errors import VirtumetError, pointer
+from virtumet.spelling import shown
 
 if TYPE_CHECKING:
     from virtumet.schemas.record import Record
@@ -34,7 +35,10 @@ def _differences(stored: Any, repeated: Any, where: str) -> Iterator[str]:
         if not math.isclose(stored, repeated, rel_tol=1e-9, abs_tol=1e-9 if where.endswith(_SHARES) else 0):
             yield f"{where}: the archive has {stored}, and the repeat gives {repeated}"
     elif stored != repeated:
-        yield f"{where}: the archive has {str(stored)[:80]}, and the repeat gives {str(repeated)[:80]}"
+        texts = [str(stored), str(repeated)]
+        alike = next((at for at, (a, b) in enumerate(zip(*texts, strict=False)) if a != b), min(map(len, texts)))
+        one, other = (shown(f"…{text[alike - 20 :]}" if alike > 40 else text, 80) for text in texts)
+        yield f"{where}: the archive has {one}, and the repeat gives {other}"
 
 
 def _read(file: Path) -> "Record":
