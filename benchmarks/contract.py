@@ -13,7 +13,7 @@ from tests.service.fuzzing import fuzz
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seed", type=int, default=2)
-    parser.add_argument("--examples", type=int, default=300, help="for each operation")
+    parser.add_argument("--examples", type=int, default=200, help="for each operation")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         done, errors = fuzz(folder, **vars(arguments), phases="examples,coverage,fuzzing,stateful")

@@ -38,20 +38,23 @@ def start(server, _):
 def throughput(server, seconds):
     """Each client posts the mass example at 10^4 trials, with default options, and waits for the stored result."""
 
-    def post_until(deadline):
+    def post_until(deadline, request):
         client, count = Client(server.url), 0
         while time.perf_counter() < deadline:
-            status, body = client.call("POST", "/v1/evaluations", SMALL)
+            status, body = client.call("POST", "/v1/evaluations", request)
             assert status == 201 and b'"status":"succeeded"' in body, body
             count += 1
         return count
 
-    rates = {}
-    for count in (1, 4, 16):
+    def rate(count, request):
         began = time.perf_counter()
         with ThreadPoolExecutor(count) as pool:
-            rates[count] = sum(pool.map(post_until, [began + seconds / 6] * count)) / (time.perf_counter() - began)
-    figures = ", ".join(f"{rate:.0f} with {count}" for count, rate in rates.items())
+            done = sum(pool.map(post_until, [began + seconds / 6] * count, [request] * count))
+        return done / (time.perf_counter() - began)
+
+    rates = {count: rate(count, SMALL) for count in (1, 4, 16)}
+    figures = ", ".join(f"{each:.0f} with {count}" for count, each in rates.items())
+    figures += f"; {rate(16, {**SMALL, 'budget': False}):.0f} with 16 and no budget"
     return max(rates.values()) >= 100, f"stored evaluations a second, by number of clients: {figures}"
 
 
