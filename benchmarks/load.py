@@ -55,6 +55,12 @@ def throughput(server, seconds):
     rates = {count: rate(count, SMALL) for count in (1, 4, 16)}
     figures = ", ".join(f"{each:.0f} with {count}" for count, each in rates.items())
     figures += f"; {rate(16, {**SMALL, 'budget': False}):.0f} with 16 and no budget"
+    began = time.perf_counter()
+    batch = server.client.post(
+        "/v1/batches", json={"base": SMALL, "points": [{}] * 1000}, headers={"Prefer": "wait=99"}
+    )
+    assert batch.json()["counts"]["succeeded"] == 1000
+    figures += f"; {1000 / (time.perf_counter() - began):.0f} in a batch of 1000"
     return max(rates.values()) >= 100, f"stored evaluations a second, by number of clients: {figures}"
 
 

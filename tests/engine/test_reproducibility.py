@@ -74,3 +74,13 @@ def test_verdicts():
     shifted = request | {"inputs": {"a": normal(0.03, 1)}}
     original, *others = (Result.model_validate(result(r)) for r in (request, request, request | {"seed": 2}, shifted))
     assert [verdict(original, other) for other in others] == ["identical", "consistent", "different"]
+
+
+def test_a_model_that_has_run_before_still_meets_new_inputs_and_limits(monkeypatch):
+    request = measurement("y = a + b", {"a": normal(0, 1), "b": 0.0}, trials=100)
+    first = result(request)
+    assert result(request | {"inputs": {"a": normal(0, 1), "b": 1.0}})["digest"] != first["digest"]
+    assert result(request) == first
+    monkeypatch.setenv("VIRTUMET_MAX_INPUTS", "1")
+    with pytest.raises(virtumet.RequestError, match="VIRTUMET_MAX_INPUTS"):
+        result(request)

@@ -1,7 +1,8 @@
 """Binds a model to a request's inputs: names, units and dependence, checked and ready to run."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from virtumet.engine import roles
 from virtumet.engine.black_boxes import BlackBox
@@ -22,6 +23,7 @@ from virtumet.simulators.loading import open_simulator
 
 # Points in one call of a simulator, and so in a block: few enough for progress to show. Part of the sampling scheme.
 _CALL_SIZES = {"python": 2048, "umbridge": 128}
+_LONGEST_KEPT = 10_000
 
 
 @dataclass(frozen=True)
@@ -92,10 +94,9 @@ def check_alone(model: Model, settings: EngineSettings) -> None:
         _formula(model, checked, _units(model, checked, None, ()))
 
 
-def bind(
-    request: ModelRequest, settings: EngineSettings, *, observed_unit: str | None = None, limited: Collection[str] = ()
+def _bind(
+    request: ModelRequest, settings: EngineSettings, observed_unit: str | None, limited: Collection[str]
 ) -> Binding:
-    """`limited` names the outputs that have tolerance limits."""
     model = request.model
     assert isinstance(model, Model), "the request must be resolved"
     checked = _check(model, request.inputs or {}, settings, complete=True)
@@ -115,3 +116,25 @@ def bind(
     sources = independent_sources(request, marginals)
     marginals |= {name: member for source in sources for name, member in source.members.items()}
     return Binding(function, marginals, sources, noise, checked.results, plan.units)
+
+
+@lru_cache(maxsize=64)
+def _slot(*key: Hashable) -> list[Binding]:
+    return []
+
+
+def bind(
+    request: ModelRequest, settings: EngineSettings, *, observed_unit: str | None = None, limited: Collection[str] = ()
+) -> Binding:
+    """`limited` names the outputs that have tolerance limits.
+
+    A lab sends one model with ever new readings, so small formulas' bindings are kept. A simulator may have changed.
+    """
+    text = request.model_dump_json(include={"model", "inputs", "correlations", "simultaneous"})
+    if len(text) > _LONGEST_KEPT or getattr(request.model, "simulator", None):
+        return _bind(request, settings, observed_unit, limited)
+    limits = (getattr(settings, name) for name in EngineSettings.model_fields if name.startswith("max_"))
+    slot = _slot(text, observed_unit, frozenset(limited), *limits)
+    if not slot:
+        slot.append(_bind(request, settings, observed_unit, limited))
+    return slot[0]

@@ -52,7 +52,7 @@ def _points(plan: Plan, choice: Choice, trials: int, groups: int) -> int:
     if plan.simulator is not None:
         return max(min(trials, 2**18) // (groups + 2), 128)
     evaluations = (2**17 if choice.name == "inversion" else 2**19) // plan.inputs.readings
-    return max(min(trials, _MOST_POINTS, max(evaluations // (groups + 2), 2048)), 256)
+    return max(min(trials // 2, _MOST_POINTS, max(evaluations // (groups + 2), 2048)), 256)
 
 
 def _sums(

@@ -83,7 +83,7 @@ def _postgres(url: URL) -> Engine:
             connect_args={name: value for name, value in _POSTGRES_TIMEOUTS.items() if name not in url.query},
         )
     except ImportError:
-        raise DatabaseUnusable('PostgreSQL needs its driver. In the checkout: pip install ".[postgres]"') from None
+        raise DatabaseUnusable('PostgreSQL needs its driver. In the checkout: pip install -e ".[postgres]"') from None
 
 
 @contextmanager
