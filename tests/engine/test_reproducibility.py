@@ -17,7 +17,7 @@ READINGS = {"values": [4.03, 3.94, 4.01, 4.06, 3.96, 4.0]}
 SERIES = {"distribution": "observations", **READINGS}
 REQUESTS_BY_METHOD = {
     "mc_ve": REQUESTS["mass-calibration"]["value"] | {"trials": 1_200_000},
-    "inversion": REQUESTS["curved-sensor"]["value"] | {"trials": 140_000},
+    "inversion": REQUESTS["curved-sensor"]["value"] | {"trials": 270_000},
     "conditional": REQUESTS["generic-example"]["value"] | {"method": "conditional", "trials": 4096},
     "adaptive": REQUESTS["gauge-block"]["value"] | {"trials": "adaptive"},
     "noise": experiment("x = y*v + w", {}, READINGS, model={"noise": {"v": normal(1, 0.01), "w": normal(0, 0.03)}}),

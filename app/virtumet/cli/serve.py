@@ -22,7 +22,7 @@ def serve(
     if allow_anonymous:
         settings = settings.model_copy(update={"allow_anonymous": True})
     if settings.dask_scheduler and find_spec("distributed") is None:
-        give_up('VIRTUMET_DASK_SCHEDULER needs Dask. In the checkout: pip install ".[dask]"')
+        give_up('VIRTUMET_DASK_SCHEDULER needs Dask. In the checkout: pip install -e ".[dask]"')
     with database_of(settings) as database:
         try:
             server.serve(settings, database, host, port)

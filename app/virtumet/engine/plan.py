@@ -21,8 +21,8 @@ from virtumet.settings import EngineSettings
 from virtumet.simulators.interface import Simulator
 from virtumet.spelling import did_you_mean
 
-# Both are part of the sampling scheme. A block stays in cache, and a wide model gets shorter blocks.
-_LONGEST_BLOCK = 2**16
+# Part of the sampling scheme. A block stays in cache, yet threads seldom meet. A wide model gets shorter ones.
+_LONGEST_BLOCK = 2**17
 _VALUES_IN_A_BLOCK = 2**22
 # The cells in which `inversion` scans the range in every trial.
 SCAN_CELLS = {"formula": 128, "simulator": 16}

@@ -13,8 +13,8 @@ from virtumet.formula.operations import Array
 R = TypeVar("R")
 
 # A chunk stays in cache while it is looked at several times, and a thread takes a few chunks at once.
-_CHUNK = 2**16
-_TASK = 8 * _CHUNK
+_CHUNK = 2**17
+_TASK = 4 * _CHUNK
 _SORT_ALL_UP_TO = 2**14
 # Standard deviations of a rank by which the bounds of a stretch are first set wider.
 _MARGIN = 5.0
