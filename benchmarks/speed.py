@@ -148,15 +148,9 @@ def compare(name, case, sizes, python, names):
                 f"{cells[who][0]:.3g} s, {cells[who][1]:.0f} MB" if who in cells else "-"
                 for who in ["Virtumet", *names]
             ]
-            fastest = min((cells[who][0] for who in others if who in cells), default=math.nan)
-            print(
-                "|",
-                name,
-                f"| {trials:.0e} |",
-                " | ".join(texts),
-                f"| {fastest / cells['Virtumet'][0]:.1f} |",
-                flush=True,
-            )
+            times = [cells[who][0] for who in others if who in cells]
+            ratio = f"{min(times) / cells['Virtumet'][0]:.1f}" if times else "-"
+            print("|", " | ".join([name, f"{trials:.0e}", *texts, ratio]), "|", flush=True)
 
 
 def scaling():

@@ -1,17 +1,29 @@
 """Admission by memory: work waits until its estimated peak fits."""
 
+import ctypes
 import gc
+import platform
 import threading
 
 # Large jobs leave this share free, so that small ones can always pass them.
 _HEADROOM = 0.1
+_MALLOC_OPTIONS = {
+    -8: 1,  # M_ARENA_MAX: with a heap for each thread, each would keep what its largest job freed
+    -3: 16 * 2**20,  # M_MMAP_THRESHOLD and
+    -1: 64 * 2**20,  # M_TRIM_THRESHOLD: with the defaults, each block of trials has its pages mapped anew
+}
+
+
+def tune_heap() -> None:
+    """For a process that will run many jobs, before its threads start."""
+    if platform.libc_ver()[0] == "glibc":
+        for option, value in _MALLOC_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 def settle_heap() -> None:
-    """For a process that has loaded its libraries and will now run many jobs."""
-    gc.freeze()  # a full collection stops every thread, so spare it the libraries' objects
-    # glibc then keeps twice this much of freed memory. Otherwise each small job has its pages mapped anew.
-    bytes(4 * 2**20)
+    """Once the libraries are loaded. A full collection stops every thread, so spare it their objects."""
+    gc.freeze()
 
 
 class MemoryBudget:

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
-from virtumet.jobs.memory import settle_heap
+from virtumet.jobs.memory import settle_heap, tune_heap
 
 if TYPE_CHECKING:
     from virtumet.engine.plan import Plan
@@ -40,6 +40,7 @@ def serve() -> None:
             raise TimeoutError
 
     answer: object = environment(None)
+    tune_heap()
     settle_heap()
     with suppress(EOFError, OSError):
         while True:

@@ -11,7 +11,7 @@ from functools import partial
 from virtumet.jobs.cluster import Cluster
 from virtumet.jobs.execution import Executor, Interrupted
 from virtumet.jobs.keeper import Keeper, worker_name
-from virtumet.jobs.memory import MemoryBudget, settle_heap
+from virtumet.jobs.memory import MemoryBudget, settle_heap, tune_heap
 from virtumet.jobs.metrics import Metrics
 from virtumet.jobs.plans import PlanCache
 from virtumet.jobs.processes import Children
@@ -74,6 +74,7 @@ class Service:
         """What must be done before the first request."""
         from virtumet.examples import MODELS
 
+        tune_heap()
         models.register_built_in(self.database, MODELS)
         Keeper(self.workers).take_back_orphans()
 
