@@ -7,10 +7,6 @@ expect = pytest.importorskip("playwright.sync_api").expect
 MARKUP = '<img src=x onerror="alert(1)"><b>bold</b>'
 
 
-def normal(mean, sd, **more):
-    return {"distribution": "normal", "mean": mean, "sd": sd, **more}
-
-
 def request_for(equations, inputs, *, model=None, **more):
     model = {"kind": "measurement_model", "equations": equations, **(model or {})}
     return {"model": model, "inputs": inputs, "trials": 10_000, "seed": 1, **more}

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from tests.kit import normal
 from tests.web.steps import (
     MARKUP,
     enter,
@@ -11,10 +12,10 @@ from tests.web.steps import (
     expect,
     field,
     group,
-    normal,
     press,
     request_for,
     show,
+    shown_id,
     start_from,
     upload,
 )
@@ -142,3 +143,11 @@ def test_edit_as_new_loses_nothing(page, server, request_):
     repeat = evaluate(page, server)
     assert repeat["id"] != original["id"]
     assert repeat["request"] == original["request"]
+
+
+def test_ctrl_enter_evaluates_wherever_the_focus_is(page, server):
+    original = show(page, server, request_for(["y = 2 * a"], {"a": normal(1, 0.1)}))
+    press(page, "Edit as new")
+    expect(field(page, "Equations")).to_be_visible()
+    page.keyboard.press("Control+Enter")
+    assert shown_id(page) != original["id"]

@@ -9,6 +9,7 @@ import subprocess
 import pytest
 from pypdf import PdfReader
 
+from tests.kit import normal
 from tests.web.steps import (
     MARKUP,
     download,
@@ -17,7 +18,6 @@ from tests.web.steps import (
     expect,
     field,
     group,
-    normal,
     press,
     request_for,
     shown_id,

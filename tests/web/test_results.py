@@ -3,7 +3,8 @@
 import re
 import uuid
 
-from tests.web.steps import MARKUP, download, expect, field, normal, press, request_for, show
+from tests.kit import normal
+from tests.web.steps import MARKUP, download, expect, field, press, request_for, show
 
 
 def test_several_outputs_with_correlated_inputs(page, server):
