@@ -7,9 +7,13 @@ import numpy as np
 import pytest
 
 import virtumet
-from tests.kit import codes, normal, rectangular
+from tests.kit import codes, normal, plan_of, rectangular
 from virtumet import EvaluationError, RequestError
+from virtumet.engine.draws import Tally
+from virtumet.engine.linearisation import linearise
 from virtumet.engine.simulate import simulate
+from virtumet.errors import failed
+from virtumet.interrupt import interruptible
 from virtumet.schemas.documents import validate
 from virtumet.schemas.simulation import SimulationRequest
 from virtumet.settings import EngineSettings
@@ -230,6 +234,17 @@ def test_a_point_that_no_trial_needs_does_not_fail_the_evaluation():
     assert "gum_undefined" in codes(result) and "returned NaN" in str(result["warnings"])
     y = evaluate("logarithmic", inputs={"z": rectangular(0, 1)})["result"]["outputs"]["y"]
     assert y["estimate"] == pytest.approx(51, abs=0.05)
+
+
+def test_the_run_time_limit_is_not_taken_for_a_missing_derivative():
+    model = {"kind": "measurement_model", "simulator": {"type": "python", "name": "sinc"}}
+    plan = plan_of({"model": model, "inputs": {"t": normal(1, 0.1)}, "trials": 100, "seed": 1})
+
+    def out_of_time():
+        raise failed("", "Stopped at the limit")
+
+    with interruptible(out_of_time), pytest.raises(EvaluationError, match="Stopped at the limit"):
+        linearise(plan, Tally(), 0.0, 1.0)
 
 
 @pytest.mark.parametrize("seed", range(30))

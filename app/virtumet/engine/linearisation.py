@@ -15,6 +15,7 @@ from virtumet.engine.plan import Plan
 from virtumet.engine.streams import Streams
 from virtumet.errors import EvaluationError
 from virtumet.formula.enclosure import Bounds
+from virtumet.interrupt import checkpoint
 
 # The row of a simulator's own noise in a measurement model's budget. No input can have this name.
 SIMULATOR_NOISE = "simulator noise"
@@ -130,5 +131,6 @@ def linearise(plan: Plan, tally: Tally, start: float, spread: float) -> list[Lin
             return _of_measurement_model(plan, draws, around, varying)
         return [_of_experiment(plan, draws, around, varying | {plan.model.measurand}, start, spread)]
     except EvaluationError as error:  # at a point that no trial needed, such as t = 0 in sin(t)/t
+        checkpoint()  # the run-time limit raises the same error, and must still end the run
         undefined = Linear(math.nan, dict.fromkeys(marginals, math.nan), failure=error.errors[0].detail)
         return [undefined] * len(plan.outputs)
