@@ -4,16 +4,13 @@ import math
 from functools import cache
 
 import virtumet
+from tests.kit import normal
 from virtumet.examples import REQUESTS
 from virtumet.schemas.record import Record
 
 ID = "7d0c1c9e-52f4-4b0a-9c55-0e6f3a2b8d41"
 MARKUP = "<b>x</b> <script>alert(1)</script> &amp; <font size=99> $\\alpha$ {{7*7}} ]]>"
 LONG = "thermal_expansion_coefficient_of_the_reference_gauge_block_as_stated_by_its_manufacturer_in_2019"
-
-
-def normal(mean, sd, **more):
-    return {"distribution": "normal", "mean": mean, "sd": sd, **more}
 
 
 def measurement(equations, inputs, model=None, **fields):

@@ -8,7 +8,8 @@ import pytest
 import xmlschema
 from dsi_unit import DsiUnit
 
-from tests.reports.records import SHAPES, measurement, normal, record_of, shaped
+from tests.kit import normal
+from tests.reports.records import SHAPES, measurement, record_of, shaped
 from virtumet import RequestError
 from virtumet.formula.units import UnitError
 from virtumet.reports.dsi import dsi_xml

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.reports.records import SHAPES, measurement, normal, record_of, shaped
+from tests.kit import normal
+from tests.reports.records import SHAPES, measurement, record_of, shaped
 from virtumet.reports.document import AMBER, LIGHT, MIDDLE, RED
 from virtumet.reports.markup import density_svg
 from virtumet.reports.pdf import report_pdf

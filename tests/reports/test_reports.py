@@ -10,7 +10,8 @@ import pytest
 from pypdf import PdfReader
 from reportlab.pdfbase.pdfmetrics import stringWidth
 
-from tests.reports.records import ID, MARKUP, SHAPES, measurement, normal, record_of, shaped
+from tests.kit import normal
+from tests.reports.records import ID, MARKUP, SHAPES, measurement, record_of, shaped
 from tests.simulators.installing import install
 from virtumet.reports.content import document_of
 from virtumet.reports.document import Facts, Plot, Table

@@ -4,7 +4,8 @@ import shutil
 
 import pytest
 
-from tests.reports.records import MARKUP, SHAPES, measurement, normal
+from tests.kit import normal
+from tests.reports.records import MARKUP, SHAPES, measurement
 
 MEDIA_TYPES = {
     "report.pdf": "application/pdf",

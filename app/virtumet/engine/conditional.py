@@ -15,7 +15,7 @@ from virtumet.engine.blocks import Block, block_digest, cut, overall_digest, sig
 from virtumet.engine.draws import OBSERVATIONS, Draws, Inputs, Tally
 from virtumet.engine.existence import Existence, Moments
 from virtumet.engine.functions import TrialError
-from virtumet.engine.methods import Correction
+from virtumet.engine.methods import CHECKED_TRIALS, Correction
 from virtumet.engine.mixture import Mixture, summarise_mixture
 from virtumet.engine.plan import Plan
 from virtumet.engine.rounding import numerical_tolerance, stand_in_for_u
@@ -48,7 +48,8 @@ def _components(inputs: Inputs, correction: Correction, seed: int, uniforms: Arr
         observed = inputs.marginals[OBSERVATIONS]
         # The class is checked out in the components' flanks, as far as a sample would go.
         position = np.arange(size)
-        flank = observed.scale * observed.shape.quantile(np.array(_FLANK)) * (-1) ** (position + position // 64)
+        side = (-1) ** (position + position // CHECKED_TRIALS)  # alternates among all points, and among the checked
+        flank = observed.scale * observed.shape.quantile(np.array(_FLANK)) * side
         correction.put_back(draws.setting(OBSERVATIONS, observed.estimate + flank), locations + flank / slope, slope)
         rows = np.stack(np.broadcast_arrays(locations, observed.scale / np.abs(slope)))
     return Block(rows, block_digest(rows), draws.tally, signs_of(slope))

@@ -10,7 +10,7 @@ from virtumet.engine.functions import Function
 from virtumet.formula.operations import Array, Value
 
 # Of a black box's trials, one in this many is put back into it; of a noisy one's blocks, one in this many.
-_CHECKED_TRIALS = 64
+CHECKED_TRIALS = 64
 _CHECKED_BLOCKS = 16
 
 
@@ -108,7 +108,7 @@ class Correction:
         if self.watch is None:
             return
         if not self.ve.noisy:
-            some = np.unique([samples.argmin(), samples.argmax(), *range(0, draws.size, _CHECKED_TRIALS)])
+            some = np.unique([samples.argmin(), samples.argmax(), *range(0, draws.size, CHECKED_TRIALS)])
             slopes = np.broadcast_to(slope, draws.size)
             self.watch.check(self.ve, self.measurand, draws.take(some), samples[some], slopes[some])
         elif draws.streams.block % _CHECKED_BLOCKS == 0:

@@ -70,8 +70,8 @@ def _moments(
 ) -> tuple[Figure, Figure, float | None]:
     """From deviations about the median, which is within one standard deviation of the mean, so nothing cancels."""
     trials, reach = len(samples), max(candidates.highs[-1] - centre, centre - candidates.lows[0])
-    if candidates.lows[0] == candidates.highs[-1]:
-        return Figure(float(candidates.lows[0]) + 0.0, 0.0), Figure(0.0, 0.0), None
+    if reach == 0:
+        return Figure(centre, 0.0), Figure(0.0, 0.0), None
     scale = math.ldexp(0.5, max(math.frexp(reach)[1], -1000))  # a power of two, against overflow of the fourth powers
     sums = by_chunks(partial(_power_sums, centre, scale), samples, workers)
     m1, m2, m3, m4 = (math.fsum(column) / trials for column in zip(*sums, strict=True))

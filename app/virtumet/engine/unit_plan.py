@@ -69,11 +69,12 @@ def check_unit_names(
 
 def _natural(result: Quantity, spelt: Sequence[tuple[str, Quantity]]) -> str | None:
     """The unit of a result that the model gives none: as the request spells it, if it does."""
-    for unit in (result.unit, result.unit.reduced()):
+    reduced = result.unit.reduced()
+    for unit in (result.unit, reduced):
         for spelling, q in spelt:
             if (q.unit, q.scale) == (unit, result.scale):
                 return spelling
-    return result.scale or (None if unit == ONE else str(unit))
+    return result.scale or (None if reduced == ONE else str(reduced))
 
 
 def _require_evident(result: Quantity, natural: str | None, numbers: str) -> None:
